@@ -1,0 +1,3 @@
+# MMH_KERNELS
+# Decides which vector kernels the compiler can build for the host.
+AC_DEFUN([MMH_KERNELS], [])

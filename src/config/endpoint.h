@@ -1,0 +1,38 @@
+/* Endpoints as the configuration and the command line spell them. */
+#ifndef CONFIG_ENDPOINT_H
+#define CONFIG_ENDPOINT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum endpoint_kind {
+    ENDPOINT_NONE,
+    ENDPOINT_UDP,
+    ENDPOINT_TCP,
+    ENDPOINT_UNIX,
+    ENDPOINT_ECHO,
+    ENDPOINT_DISCARD,
+};
+
+enum {
+    ENDPOINT_HOST_MAX = 253,
+    ENDPOINT_TEXT_SIZE = 280, /* holds any formatted endpoint */
+};
+
+struct endpoint {
+    enum endpoint_kind kind;
+    uint16_t port;
+    char host[ENDPOINT_HOST_MAX + 1]; /* a name, an address without brackets, or a Unix path */
+};
+
+/* Reads udp://HOST:PORT, tcp://HOST:PORT, unix:PATH or builtin:NAME. Names are not looked up.
+ * Returns 0, or -1 with the cause and the remedy in `error`. */
+int endpoint_parse(struct endpoint *out, const char *text, char *error, size_t error_size);
+
+/* Writes the form that endpoint_parse reads, and returns `out`. */
+const char *endpoint_format(const struct endpoint *endpoint, char out[ENDPOINT_TEXT_SIZE]);
+
+bool endpoint_equal(const struct endpoint *a, const struct endpoint *b);
+
+#endif
