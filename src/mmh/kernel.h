@@ -1,0 +1,66 @@
+/* The table of kernels, and which one is in use. */
+#ifndef MMH_KERNEL_H
+#define MMH_KERNEL_H
+
+#include "mmh/lanes.h"
+
+#include <stddef.h>
+
+#define MMH_BLOCK_WORDS 512
+#define MMH_BLOCK_BYTES ((size_t)4 * MMH_BLOCK_WORDS)
+
+/* How many key words a kernel may read for a block of that many bytes. */
+#define MMH_KEY_WORDS_FOR(size) (((size) / 4 + 15) / 16 * 16 + MMH_LANES_MAX)
+#define MMH_BLOCK_KEY_WORDS MMH_KEY_WORDS_FOR(MMH_BLOCK_BYTES)
+
+/* Fewer than MMH_BLOCK_BYTES make the last block of a message, which the kernel pads. */
+typedef struct mmh_block {
+    const uint8_t *data;
+    size_t size;
+} mmh_block;
+
+/*
+ * Writes the MMH32 hash of each block under Toeplitz lanes. Lanes beyond those asked for hold
+ * anything. Reads nothing outside the blocks.
+ */
+typedef void mmh_kernel_hash(const uint32_t *key, unsigned lanes, const mmh_block *blocks,
+                             size_t count, mmh_lanes *hashes);
+
+/* Slowest first. A build has those for which HAVE_KERNEL_AVX2 and so on are defined. */
+typedef enum mmh_kernel_id {
+    MMH_KERNEL_PORTABLE,
+    MMH_KERNEL_NEON,
+    MMH_KERNEL_AVX2,
+    MMH_KERNEL_AVX512, /* AVX-512F; implies AVX2 */
+    MMH_KERNEL_COUNT
+} mmh_kernel_id;
+
+typedef struct mmh_kernel {
+    mmh_kernel_id id;
+    const char *name;
+    mmh_kernel_hash *hash; /* NULL if this build lacks the kernel */
+} mmh_kernel;
+
+/* The kernel in use: the portable one until mmh_init has succeeded. */
+const mmh_kernel *mmh_kernel_current(void);
+
+/* The start-up check: whether hash agrees with the portable kernel on some hard cases. */
+bool mmh_kernel_check(mmh_kernel_hash *hash);
+
+mmh_kernel_hash mmh_portable_hash, mmh_neon_hash, mmh_avx2_hash, mmh_avx512_hash;
+
+/* The last word of a padded block: up to three bytes left over, then 0x01. */
+MMH_INLINE uint32_t mmh_block_last_word(mmh_block block)
+{
+    unsigned left = block.size % 4;
+    if (block.size >= 4) {
+        uint64_t end = mmh_load32(block.data + block.size - 4) | UINT64_C(1) << 32;
+        return (uint32_t)(end >> (32 - 8 * left));
+    }
+    uint32_t word = 1;
+    while (left > 0)
+        word = word << 8 | block.data[--left];
+    return word;
+}
+
+#endif

@@ -1,0 +1,92 @@
+/* The comparison with the portable kernel that a vector kernel must pass before it is used. */
+#include "mmh/kernel.h"
+
+#include <sodium.h>
+
+#define COUNT(array) (sizeof(array) / sizeof(array)[0])
+
+/* Neighbours share key loads, so there are groups of like and of unlike sizes, and a remainder. */
+static const uint16_t sizes[] = {2048, 2048, 2047, 2048, 1400, 577, 130, 255, 0,  1,  2,   3,
+                                 4,    15,   16,   31,   32,   37,  63,  64,  70, 99, 1025};
+
+/* Sums on either side of the reduction's carries, which random data never reaches. */
+static const uint64_t edges[] = {
+    0,
+    UINT32_MAX,
+    MMH_PRIME32 - 15,
+    MMH_PRIME32 - 1,
+    MMH_PRIME32,
+    MMH_PRIME32 + 1,
+    2 * MMH_PRIME32 - 1,
+    0x20000000 * MMH_PRIME32 - 1,
+    0x20000000 * MMH_PRIME32,
+    0x20000000 * MMH_PRIME32 + 1,
+    0xfffffff0 * MMH_PRIME32 - 15,
+    0xfffffff0 * MMH_PRIME32 - 1,
+    0xfffffff0 * MMH_PRIME32,
+    UINT64_C(1) << 63,
+    UINT64_MAX,
+};
+
+static bool agrees(mmh_kernel_hash *hash, const uint32_t *key, const mmh_block *blocks,
+                   size_t count)
+{
+    mmh_lanes expected[COUNT(sizes)];
+    mmh_lanes got[COUNT(sizes)];
+    mmh_portable_hash(key, MMH_LANES_MAX, blocks, count, expected);
+    for (unsigned lanes = 1; lanes <= MMH_LANES_MAX; lanes++) {
+        memset(got, 0xa5, sizeof got);
+        hash(key, lanes, blocks, count, got);
+        for (size_t i = 0; i < count; i++) {
+            if (memcmp(&got[i], &expected[i], lanes * sizeof(uint32_t)) != 0)
+                return false;
+        }
+    }
+    return true;
+}
+
+static bool agrees_on_sizes(mmh_kernel_hash *hash)
+{
+    static const uint8_t seed[randombytes_SEEDBYTES];
+    struct {
+        uint32_t key[MMH_BLOCK_KEY_WORDS];
+        uint8_t data[MMH_BLOCK_BYTES + COUNT(sizes)];
+    } input;
+    randombytes_buf_deterministic(&input, sizeof input, seed);
+
+    mmh_block blocks[COUNT(sizes)];
+    for (size_t i = 0; i < COUNT(sizes); i++)
+        blocks[i] = (mmh_block){input.data + i, sizes[i]};
+    return agrees(hash, input.key, blocks, COUNT(sizes));
+}
+
+/*
+ * The key words 1, 1, 2^32 - 1, 0 take the message low, high, high, 1 (the padding) to the sum
+ * low + high * 2^32. Moving them along the key brings that sum to each lane in turn.
+ */
+static bool agrees_on_edges(mmh_kernel_hash *hash, unsigned lane)
+{
+    _Static_assert(COUNT(edges) <= COUNT(sizes), "agrees() has room for the edges");
+    uint8_t data[COUNT(edges)][12];
+    uint32_t key[MMH_KEY_WORDS_FOR(sizeof data[0])] = {0};
+    key[lane] = key[lane + 1] = 1;
+    key[lane + 2] = UINT32_MAX;
+
+    mmh_block blocks[COUNT(edges)];
+    for (size_t i = 0; i < COUNT(edges); i++) {
+        mmh_store32(data[i], (uint32_t)edges[i]);
+        mmh_store32(data[i] + 4, (uint32_t)(edges[i] >> 32));
+        mmh_store32(data[i] + 8, (uint32_t)(edges[i] >> 32));
+        blocks[i] = (mmh_block){data[i], sizeof data[i]};
+    }
+    return agrees(hash, key, blocks, COUNT(edges));
+}
+
+bool mmh_kernel_check(mmh_kernel_hash *hash)
+{
+    for (unsigned lane = 0; lane < MMH_LANES_MAX; lane++) {
+        if (!agrees_on_edges(hash, lane))
+            return false;
+    }
+    return agrees_on_sizes(hash);
+}

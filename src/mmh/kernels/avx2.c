@@ -1,0 +1,74 @@
+/*
+ * The MAC's block hash on AVX2. The multiplier takes the even words of a vector, so the odd ones
+ * are shifted down; lane t then needs the key at word offsets t and t + 1, five loads in all.
+ */
+#include "mmh/kernels/avx2_sums.h"
+
+#ifndef WIDTH /* the benchmark builds other widths too */
+#define WIDTH 2
+#endif
+#define STEP_WORDS 8
+
+typedef struct block_sums {
+    __m256i lane[MMH_LANES_MAX];
+} block_sums;
+
+typedef struct step_key {
+    __m256i at[MMH_LANES_MAX + 1];
+} step_key;
+
+MMH_INLINE __m256i load(const void *address)
+{
+    return _mm256_loadu_si256(address);
+}
+
+MMH_INLINE step_key load_key(const uint32_t *key)
+{
+    return (step_key){{load(key), load(key + 1), load(key + 2), load(key + 3), load(key + 4)}};
+}
+
+MMH_INLINE void add_words(block_sums *sums, unsigned lanes, const step_key *key, __m256i even)
+{
+    __m256i odd = _mm256_srli_epi64(even, 32);
+#pragma GCC unroll 4
+    for (unsigned t = 0; t < lanes; t++) {
+        sums->lane[t] = _mm256_add_epi64(sums->lane[t], _mm256_mul_epu32(even, key->at[t]));
+        sums->lane[t] = _mm256_add_epi64(sums->lane[t], _mm256_mul_epu32(odd, key->at[t + 1]));
+    }
+}
+
+MMH_INLINE void add_step(block_sums *sums, unsigned lanes, const step_key *key, const uint8_t *data)
+{
+    add_words(sums, lanes, key, load(data));
+}
+
+MMH_INLINE mmh_lanes finish(block_sums *sums, unsigned lanes, const uint32_t *key, mmh_block block)
+{
+    static const int32_t keep_last[2 * STEP_WORDS]
+        __attribute__((aligned(64))) = {0, 0, 0, 0, 0, 0, 0, 0, -1, -1, -1, -1, -1, -1, -1, -1};
+    size_t words = block.size / 4;
+    __m256i totals = _mm256_setzero_si256();
+
+    if (words < STEP_WORDS) {
+        for (size_t i = 0; i < words; i++)
+            totals = mmh_avx2_add_word(totals, mmh_load32(block.data + 4 * i), key + i);
+        return mmh_avx2_end_block(totals, key, block);
+    }
+    if (words % STEP_WORDS != 0) {
+        /* One more step that ends with the last whole word, without the words already added. */
+        size_t start = words - STEP_WORDS;
+        step_key loaded = load_key(key + start);
+        __m256i fresh = load(keep_last + words % STEP_WORDS);
+        add_words(sums, lanes, &loaded, _mm256_and_si256(load(block.data + 4 * start), fresh));
+    }
+    totals = mmh_avx2_totals(sums->lane[0], sums->lane[1], sums->lane[2], sums->lane[3]);
+    return mmh_avx2_end_block(totals, key, block);
+}
+
+#include "mmh/kernels/vector_loop.h"
+
+void mmh_avx2_hash(const uint32_t *key, unsigned lanes, const mmh_block *blocks, size_t count,
+                   mmh_lanes *hashes)
+{
+    hash_batch(key, lanes, blocks, count, hashes);
+}
