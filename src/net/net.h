@@ -1,0 +1,42 @@
+/* The running tunnel: listening sockets, and the worker threads that serve them. All functions here
+ * are for one controlling thread, which carries no traffic. */
+#ifndef NET_NET_H
+#define NET_NET_H
+
+#include "config/settings.h"
+
+struct net;
+
+struct net_options {
+    /* Bound UDP and listening TCP or Unix sockets from the service manager. One that matches a
+     * configured listener or forward takes its place; the other IP sockets are carriers too. */
+    const int *inherited;
+    size_t inherited_count;
+    /* If set, only this peer is dialled, and it is offered no services. */
+    const struct peer_settings *only_peer;
+};
+
+/* Binds every socket and starts the workers, with all signals blocked in them. Needs mmh_init.
+ * `settings` must live until net_stop, or a net_reload that succeeds. Returns NULL with the cause.
+ */
+struct net *net_start(const struct settings *settings, const struct net_options *options,
+                      char error[SETTINGS_ERROR_SIZE]);
+
+/* Changes over to `settings` wholly, or returns -1 with the cause and changes nothing. The private
+ * key, `workers` and `batch` stay as they were at the start. */
+int net_reload(struct net *net, const struct settings *settings, char error[SETTINGS_ERROR_SIZE]);
+
+/* Closes the listeners, tells the peers and ends the flows. Streams go on. No reload may follow. */
+void net_drain(struct net *net);
+
+/* Streams still open. */
+size_t net_stream_count(struct net *net);
+
+/* Whether every worker has answered in the last `patience_ms`, or has not been asked for that long.
+ * Asks again, and unlike the other functions never waits for a worker. */
+bool net_responsive(struct net *net, uint32_t patience_ms);
+
+/* Resets what is left, tells the peers, joins the workers and frees everything. */
+void net_stop(struct net *net);
+
+#endif

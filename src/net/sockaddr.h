@@ -1,0 +1,33 @@
+/* Addresses as the socket calls and people spell them. */
+#ifndef NET_SOCKADDR_H
+#define NET_SOCKADDR_H
+
+#include "config/settings.h"
+#include "protocol/address.h"
+
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+enum {
+    SOCKADDR_TEXT_SIZE = 72
+};
+
+union sockaddr_ip {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+/* Returns the length. With `as_ipv6`, an IPv4 address stays mapped, for a dual-stack socket. */
+socklen_t sockaddr_from_address(union sockaddr_ip *out, const struct address *address,
+                                bool as_ipv6);
+
+/* Another family than IPv4 and IPv6 gives zeros. */
+void sockaddr_to_address(struct address *out, const struct sockaddr *from);
+
+/* Writes "a.b.c.d:port" or "[v6]:port", and returns `out`. */
+const char *sockaddr_format(const struct address *address, char out[SOCKADDR_TEXT_SIZE]);
+
+bool sockaddr_within(const struct address *address, const struct network_list *networks);
+
+#endif
