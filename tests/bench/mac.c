@@ -1,0 +1,203 @@
+/*
+ * Times the MAC beside its peers: mac.bench [TSV-FILE]. The contenders take turns, round after
+ * round, and each figure is the median of its rounds.
+ */
+#include "bench/mac.h"
+
+#include <math.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#define ROUNDS 101
+#define PACKETS 3072
+#define MIX 0 /* 64, 576 and 1,400 bytes as 7:4:1, shuffled */
+
+typedef struct row {
+    const char *name;
+    size_t size;
+    size_t batch;
+    size_t keys;
+} row;
+
+static const row rows[] = {
+    {"64 B", 64, BENCH_BATCH, 1},
+    {"576 B", 576, BENCH_BATCH, 1},
+    {"1400 B", 1400, BENCH_BATCH, 1},
+    {"16384 B", 16384, BENCH_BATCH, 1},
+    {"7:4:1 mix", MIX, BENCH_BATCH, 1},
+    {"64 B unbatched", 64, 1, 1},
+    {"1400 B unbatched", 1400, 1, 1},
+    {"1400 B unbatched, 1000 keys", 1400, 1, 1000},
+    {"1400 B unbatched, 32768 cold keys", 1400, 1, 32768},
+};
+
+typedef struct race {
+    bench_contender contenders[BENCH_CONTENDERS_MAX];
+    double medians[BENCH_CONTENDERS_MAX]; /* nanoseconds per packet */
+    size_t count;
+} race;
+
+void bench_fail(const char *reason)
+{
+    fprintf(stderr, "mac.bench: %s\n", reason);
+    exit(1);
+}
+
+void *bench_allocate(size_t size)
+{
+    void *memory = NULL;
+    if (posix_memalign(&memory, 64, size) != 0)
+        bench_fail("out of memory");
+    return memset(memory, 0, size);
+}
+
+static double now(void)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (double)time.tv_sec * 1e9 + (double)time.tv_nsec;
+}
+
+static int compare(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static void shuffle_mix(mmh_packet *packets, size_t count)
+{
+    static const uint8_t seed[randombytes_SEEDBYTES];
+    uint32_t draws[PACKETS];
+    randombytes_buf_deterministic(draws, sizeof draws, seed);
+    for (size_t i = 0; i < count; i++) {
+        size_t other = draws[i] % (i + 1);
+        packets[i].size = packets[other].size;
+        packets[other].size = i % 12 < 7 ? 64 : i % 12 < 11 ? 576 : 1400;
+    }
+}
+
+/* Every batch lies in the same buffer, back to back, and so stays in the cache. */
+static bench_work lay_out(const row *what)
+{
+    static mmh_packet packets[PACKETS];
+    static uint8_t tags[PACKETS][MMH_TAG_BYTES_MAX];
+    static _Alignas(64) uint8_t data[BENCH_BATCH * 16384];
+    randombytes_buf(data, sizeof data);
+
+    size_t count = what->size >= MMH_BLOCK_BYTES ? PACKETS / 16 : PACKETS;
+    for (size_t i = 0; i < count; i++)
+        packets[i] = (mmh_packet){.size = what->size, .tag = tags[i]};
+    if (what->size == MIX)
+        shuffle_mix(packets, count);
+    for (size_t i = 0; i < count; i++)
+        packets[i].data = i % BENCH_BATCH ? packets[i - 1].data + packets[i - 1].size : data;
+    return (bench_work){packets, count, what->batch, what->keys};
+}
+
+static double sample(bench_contender *contender, const bench_work *work)
+{
+    if (contender->prepare)
+        contender->prepare(contender, work);
+    double start = now();
+    contender->run(contender, work);
+    return (now() - start) / (double)work->count;
+}
+
+static void run_race(race *result, const bench_work *work)
+{
+    static double samples[BENCH_CONTENDERS_MAX][ROUNDS];
+    result->count = bench_add_mmh(result->contenders, work);
+    result->count += bench_add_peers(result->contenders + result->count, work);
+
+    for (size_t round = 0; round < ROUNDS; round++) {
+        for (size_t i = 0; i < result->count; i++) {
+            sample(&result->contenders[i], work); /* wakes the vector units that it uses */
+            samples[i][round] = sample(&result->contenders[i], work);
+        }
+    }
+    for (size_t i = 0; i < result->count; i++) {
+        qsort(samples[i], ROUNDS, sizeof samples[i][0], compare);
+        result->medians[i] = samples[i][ROUNDS / 2];
+        if (result->contenders[i].release)
+            result->contenders[i].release(&result->contenders[i], work);
+    }
+}
+
+/* The least time of one kind, and of one variant unless that is NULL; NAN if nobody ran. */
+static double best(const race *result, unsigned kind, const char *variant)
+{
+    double least = NAN;
+    for (size_t i = 0; i < result->count; i++) {
+        const bench_contender *contender = &result->contenders[i];
+        if (contender->kind == kind && (!variant || strcmp(variant, contender->variant) == 0))
+            least = fmin(least, result->medians[i]);
+    }
+    return least;
+}
+
+/* A target of 0 is none. */
+static void print_ratio(const char *kernel, const char *what, double ratio, double target)
+{
+    if (isnan(ratio))
+        return;
+    printf("  => %-9s %-37s %5.2fx", kernel, what, ratio);
+    if (target > 0)
+        printf("  target %.2fx: %s", target, ratio >= target ? "met" : "MISSED");
+    putchar('\n');
+}
+
+static void print_ratios(const race *result, const row *what)
+{
+    bool batched = what->batch == BENCH_BATCH;
+    const char *kernel;
+    for (size_t i = 0; (kernel = mmh_kernel_available(i)) != NULL; i++) {
+        double sign = best(result, BENCH_SIGN, kernel);
+        bool headline = batched && what->size == 1400 && strcmp(kernel, "avx2") == 0;
+        bool fastest = batched && sign == best(result, BENCH_SIGN, NULL);
+        print_ratio(kernel, "speed over UMAC-128", best(result, BENCH_UMAC, NULL) / sign,
+                    headline ? 2.3 : 0);
+        if (headline)
+            print_ratio(kernel, "speed over AVX2 GMAC", best(result, BENCH_GMAC, "AVX2") / sign,
+                        2.5);
+        print_ratio(kernel, "speed over the fastest GMAC", best(result, BENCH_GMAC, NULL) / sign,
+                    fastest ? 1.25 : 0);
+        print_ratio(kernel, "verifying's speed over signing's",
+                    sign / best(result, BENCH_VERIFY, kernel), 0);
+        print_ratio(kernel, "share of the multiply-and-add limit",
+                    best(result, BENCH_LIMIT, kernel) / sign, 0);
+        print_ratio(kernel, "gain from sharing key loads",
+                    best(result, BENCH_SINGLE, kernel) / best(result, BENCH_SHARED, kernel), 0);
+    }
+}
+
+int main(int argc, char **argv)
+{
+    int error = mmh_init();
+    if (error < 0)
+        bench_fail(mmh_strerror(error));
+    FILE *table = fopen(argc > 1 ? argv[1] : "/dev/null", "w");
+    if (!table)
+        bench_fail("cannot create the TSV file");
+    fputs("work\tcontender\tvalue\tunit\n", table);
+
+    printf("128-bit tags, pads included, batches of %d; medians of %d interleaved rounds\n",
+           BENCH_BATCH, ROUNDS);
+    if (mmh_kernel_select("avx512") < 0)
+        puts("This machine has no AVX-512: the avx512 kernel and AVX-512 GMAC are not run");
+    for (const row *what = rows; what < rows + sizeof rows / sizeof rows[0]; what++) {
+        static race result;
+        bench_work work = lay_out(what);
+        run_race(&result, &work);
+        printf("\n%s\n", what->name);
+        for (size_t i = 0; i < result.count; i++) {
+            const char *name = result.contenders[i].name;
+            printf("  %-46s %9.1f ns/packet\n", name, result.medians[i]);
+            fprintf(table, "%s\t%s\t%.1f\tns/packet\n", what->name, name, result.medians[i]);
+        }
+        print_ratios(&result, what);
+    }
+    if (fclose(table) != 0)
+        bench_fail("cannot write the TSV file");
+    return 0;
+}
