@@ -18,6 +18,8 @@ enum endpoint_kind {
 enum {
     ENDPOINT_HOST_MAX = 253,
     ENDPOINT_TEXT_SIZE = 280, /* holds any formatted endpoint */
+    ENDPOINT_PATH_MAX = 107,  /* what sockaddr_un holds */
+    ENDPOINT_CARRIER_PORT = 7475,
 };
 
 struct endpoint {
@@ -29,6 +31,14 @@ struct endpoint {
 /* Reads udp://HOST:PORT, tcp://HOST:PORT, unix:PATH or builtin:NAME. Names are not looked up.
  * Returns 0, or -1 with the cause and the remedy in `error`. */
 int endpoint_parse(struct endpoint *out, const char *text, char *error, size_t error_size);
+
+/* Like endpoint_parse, but a bare HOST:PORT stands for udp:// and tcp://, in that order, and a
+ * missing port is `default_port` unless that is 0. Returns the number of endpoints, or -1. */
+int endpoint_expand(struct endpoint out[2], const char *text, uint16_t default_port, char *error,
+                    size_t error_size);
+
+/* Whether the host is 0.0.0.0 or [::]. */
+bool endpoint_is_wildcard(const struct endpoint *endpoint);
 
 /* Writes the form that endpoint_parse reads, and returns `out`. */
 const char *endpoint_format(const struct endpoint *endpoint, char out[ENDPOINT_TEXT_SIZE]);

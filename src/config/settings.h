@@ -16,6 +16,28 @@ enum {
     SETTINGS_WORKERS_MAX = 64,
     SETTINGS_BATCH_MAX = 256,
     SETTINGS_ERROR_SIZE = 1024,
+    SETTINGS_RESTART_KEYS_MAX = 8,
+};
+
+/* A build with another --sysconfdir looks in its own folder first. */
+#define SETTINGS_SYSTEM_FOLDER "/etc/mmhd"
+#define SETTINGS_BUILD_FOLDER SYSCONFDIR "/mmhd"
+
+/* Bounds on a configuration. Each is in mmhd.conf(5). */
+enum {
+    SETTINGS_BYTES_MAX = 64 << 20, /* of all files together */
+    SETTINGS_FILES_MAX = 131072,
+    SETTINGS_INCLUDE_DEPTH_MAX = 8,
+    SETTINGS_PEERS_MAX = 100000,
+    SETTINGS_SERVICES_MAX = 16384,
+    SETTINGS_FORWARDS_MAX = 16384,
+    SETTINGS_LIST_MAX = 1024, /* allow, accept_proxy_from, and include in one file */
+};
+
+/* Where something was written. Line 0 stands for the whole file. */
+struct settings_origin {
+    const char *file;
+    unsigned line;
 };
 
 enum settings_encrypt {
@@ -69,6 +91,7 @@ struct daemon_settings {
     uint32_t handshake_timeout;
     uint32_t drain_timeout;
     enum settings_log_level log_level;
+    uint8_t public_key[SETTINGS_KEY_SIZE]; /* of private_key */
 };
 
 struct peer_settings {
@@ -87,6 +110,7 @@ struct peer_settings {
     uint32_t max_streams;
     uint32_t max_flows;
     uint32_t max_buffer;
+    struct settings_origin origin;
 };
 
 struct service_settings {
@@ -96,6 +120,7 @@ struct service_settings {
     uint32_t connect_timeout;
     uint32_t flow_idle_timeout; /* both come from idle_timeout; 0 is never */
     uint32_t stream_idle_timeout;
+    struct settings_origin origin;
 };
 
 struct forward_settings {
@@ -105,6 +130,7 @@ struct forward_settings {
     char service[SETTINGS_NAME_MAX + 1];
     uint32_t flow_idle_timeout; /* as for a service */
     uint32_t stream_idle_timeout;
+    struct settings_origin origin;
 };
 
 struct settings {
@@ -126,6 +152,19 @@ char *settings_default_path(bool for_user);
 /* Reads `path` and what it includes. Returns NULL with file, line, cause and remedy in `error`. */
 struct settings *settings_load(const char *path, char error[SETTINGS_ERROR_SIZE]);
 
+/* A change that has not been made on disk. */
+struct settings_draft {
+    const char *omit; /* an included file to leave out, or NULL */
+    const char *name; /* a file to read last, or NULL; its content follows */
+    const void *bytes;
+    size_t size;
+};
+
+/* Loads what `path` would give after the change. With a NULL `path` the draft is the whole
+ * configuration, and no file is opened: includes match nothing, and key files are refused. */
+struct settings *settings_load_draft(const char *path, const struct settings_draft *draft,
+                                     char error[SETTINGS_ERROR_SIZE]);
+
 /* Wipes the keys. Takes NULL. */
 void settings_free(struct settings *settings);
 
@@ -136,11 +175,30 @@ const struct peer_settings *settings_find_key(const struct settings *settings,
 const struct service_settings *settings_find_service(const struct settings *settings,
                                                      const char *name);
 
+/* The peer that a user named, or the only one if `name` is NULL. NULL with the cause in `error`. */
+const struct peer_settings *settings_choose_peer(const struct settings *settings, const char *name,
+                                                 char error[SETTINGS_ERROR_SIZE]);
+
 bool settings_allows(const struct peer_settings *peer, const char *service);
 
 /* Fills in a forward with default timeouts and no listener from "[PEER/]SERVICE".
  * Returns 0, or -1 with the cause in `error`. */
 int settings_parse_target(const struct settings *settings, const char *text,
                           struct forward_settings *out, char error[SETTINGS_ERROR_SIZE]);
+
+/* Checks that the peer can carry what the forward's listeners accept. Returns as above. */
+int settings_check_forward(const struct forward_settings *forward, char error[SETTINGS_ERROR_SIZE]);
+
+/* Checks the name of a peer, service or forward. Returns as above. */
+int settings_check_name(const char *name, char error[SETTINGS_ERROR_SIZE]);
+
+/* For a reload: whether the name and every value agree, wherever and however they were written. */
+bool settings_peer_equal(const struct peer_settings *a, const struct peer_settings *b);
+bool settings_service_equal(const struct service_settings *a, const struct service_settings *b);
+bool settings_forward_equal(const struct forward_settings *a, const struct forward_settings *b);
+
+/* Names the [daemon] keys that differ and take effect only at a restart. Returns their number. */
+size_t settings_restart_keys(const struct settings *a, const struct settings *b,
+                             const char *names[SETTINGS_RESTART_KEYS_MAX]);
 
 #endif

@@ -1,0 +1,315 @@
+/* The checks that relate one section to another. Each sorts, so none is quadratic. */
+#include "config/diagnostic.h"
+#include "config/loader.h"
+#include "config/suggest.h"
+#include "config/vector.h"
+
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct listener {
+    struct endpoint endpoint;
+    const struct mention *mention;
+};
+
+struct listener_list {
+    struct listener *items;
+    size_t count;
+};
+
+static int order(uintptr_t a, uintptr_t b)
+{
+    return (a > b) - (a < b);
+}
+
+/* Ties keep the order of reading, so that the later of two is the one reported. */
+static int compare_names(const void *left, const void *right)
+{
+    const struct index_entry *a = left, *b = right;
+    int difference = strcmp(a->key, b->key);
+
+    return difference ? difference : order((uintptr_t)a->record, (uintptr_t)b->record);
+}
+
+static int compare_keys(const void *left, const void *right)
+{
+    const struct index_entry *a = left, *b = right;
+    int difference = memcmp(a->key, b->key, SETTINGS_KEY_SIZE);
+
+    return difference ? difference : order((uintptr_t)a->record, (uintptr_t)b->record);
+}
+
+/* Indexes records, whose first member is their name. The caller frees *out, whatever happens. */
+static int index_names(struct index_entry **out, enum schema_section section, const void *records,
+                       size_t count, size_t size, size_t origin_offset, char *error)
+{
+    struct index_entry *entries = *out = calloc(count + 1, sizeof *entries);
+
+    if (!entries)
+        return diagnostic_no_memory(error);
+    for (size_t i = 0; i < count; i++) {
+        const char *record = (const char *)records + i * size;
+
+        entries[i].key = entries[i].record = record;
+        memcpy(&entries[i].origin, record + origin_offset, sizeof entries[i].origin);
+    }
+    qsort(entries, count, sizeof *entries, compare_names);
+    for (size_t i = 1; i < count; i++) {
+        struct settings_origin first = entries[i - 1].origin, second = entries[i].origin;
+
+        if (strcmp(entries[i - 1].key, entries[i].key) != 0)
+            continue;
+        if (first.line == second.line && strcmp(first.file, second.file) == 0)
+            return diagnostic_at(error, second, "this file is included twice; remove one include");
+        return diagnostic_at(
+            error, second, "[%s %s] is already defined at %s:%u; rename or remove one",
+            schema_sections[section], (const char *)entries[i].key, first.file, first.line);
+    }
+    return 0;
+}
+
+static int index_all_names(struct settings *all, char *error)
+{
+    struct index_entry *forwards = NULL;
+    bool failed =
+        index_names(&all->index->peers_by_name, SCHEMA_PEER, all->peers, all->peer_count,
+                    sizeof *all->peers, offsetof(struct peer_settings, origin), error) < 0 ||
+        index_names(&all->index->services_by_name, SCHEMA_SERVICE, all->services,
+                    all->service_count, sizeof *all->services,
+                    offsetof(struct service_settings, origin), error) < 0 ||
+        index_names(&forwards, SCHEMA_FORWARD, all->forwards, all->forward_count,
+                    sizeof *all->forwards, offsetof(struct forward_settings, origin), error) < 0;
+
+    free(forwards);
+    return failed ? -1 : 0;
+}
+
+static int check_public_key(struct loader *loader, const struct mention *mention)
+{
+    const struct settings *all = loader->settings;
+    const struct peer_settings *peer = &all->peers[mention->record];
+    bool is_private =
+        sodium_memcmp(peer->public_key, all->daemon.private_key, SETTINGS_KEY_SIZE) == 0;
+
+    if (is_private || memcmp(peer->public_key, all->daemon.public_key, SETTINGS_KEY_SIZE) == 0)
+        return diagnostic_set(loader->error,
+                              "this is our own %s key; use what 'mmh pubkey' prints on '%s', and "
+                              "give each host a private key of its own",
+                              is_private ? "private" : "public", peer->name);
+    all->index->peers_by_key[mention->record] =
+        (struct index_entry){peer->public_key, peer, mention->origin};
+    return 0;
+}
+
+static int check_keys_differ(struct loader *loader)
+{
+    struct index_entry *entries = loader->settings->index->peers_by_key;
+    size_t count = loader->settings->peer_count;
+
+    qsort(entries, count, sizeof *entries, compare_keys);
+    for (size_t i = 1; i < count; i++) {
+        const struct index_entry *first = &entries[i - 1];
+
+        if (memcmp(first->key, entries[i].key, SETTINGS_KEY_SIZE) == 0)
+            return diagnostic_at(loader->error, entries[i].origin,
+                                 "public_key: peer '%s' already has this key, at %s:%u; give each "
+                                 "peer a key of its own",
+                                 ((const struct peer_settings *)first->record)->name,
+                                 first->origin.file, first->origin.line);
+    }
+    return 0;
+}
+
+static int check_allowed(struct loader *loader, const struct mention *mention)
+{
+    const struct settings *all = loader->settings;
+
+    for (size_t i = mention->first; i < mention->end; i++) {
+        const char *name = all->peers[mention->record].allow.items[i];
+        struct suggestion suggestion = {.word = name};
+
+        if (strcmp(name, "*") == 0 || settings_find_service(all, name))
+            continue;
+        for (size_t j = 0; j < all->service_count; j++)
+            suggest_offer(&suggestion, all->services[j].name);
+        if (suggestion.best)
+            return diagnostic_set(loader->error, "there is no service %s; did you mean '%s'?",
+                                  QUOTED(name), suggestion.best);
+        return diagnostic_set(loader->error,
+                              "there is no service %s; define it in a [service NAME] section, or "
+                              "take it off the list",
+                              QUOTED(name));
+    }
+    return 0;
+}
+
+static int resolve_target(struct loader *loader, const struct mention *mention)
+{
+    struct forward_settings *forward = &loader->settings->forwards[mention->record], target;
+
+    if (settings_parse_target(loader->settings, mention->text, &target, loader->error) < 0)
+        return -1;
+    forward->peer = target.peer;
+    return settings_check_forward(forward, loader->error);
+}
+
+static int append_listener(struct listener_list *list, const struct mention *mention,
+                           const struct endpoint *endpoint, const char *host)
+{
+    struct listener *items = vector_extend(list->items, list->count, sizeof *items);
+
+    if (!items)
+        return -1;
+    list->items = items;
+
+    struct listener *listener = &items[list->count++];
+
+    *listener = (struct listener){*endpoint, mention};
+    snprintf(listener->endpoint.host, sizeof listener->endpoint.host, "%s", host);
+    return 0;
+}
+
+static int add_listener(struct listener_list *list, const struct mention *mention,
+                        const struct endpoint *endpoint)
+{
+    if (endpoint->kind != ENDPOINT_UNIX && endpoint->port == 0)
+        return 0; /* off, or left to the system */
+    if (endpoint->kind == ENDPOINT_UNIX || strcmp(endpoint->host, "localhost") != 0)
+        return append_listener(list, mention, endpoint, endpoint->host);
+    if (append_listener(list, mention, endpoint, "127.0.0.1") < 0)
+        return -1;
+    return append_listener(list, mention, endpoint, "::1");
+}
+
+static int collect_listeners(struct listener_list *list, const struct settings *all,
+                             const struct mention *mention)
+{
+    const struct daemon_settings *daemon = &all->daemon;
+    const struct endpoint_list *listen = mention->key->section == SCHEMA_DAEMON
+                                             ? &daemon->listen
+                                             : &all->forwards[mention->record].listen;
+
+    if (mention->key->type == SCHEMA_TCP_PORT)
+        return add_listener(list, mention, &daemon->metrics);
+    if (mention->key->type == SCHEMA_SOCKET_PATH && daemon->control)
+        return append_listener(list, mention, &(struct endpoint){.kind = ENDPOINT_UNIX},
+                               daemon->control);
+    for (size_t i = mention->first; i < mention->end; i++)
+        if (add_listener(list, mention, &listen->items[i]) < 0)
+            return -1;
+    return 0;
+}
+
+/* A number shared by the addresses that one wildcard covers. */
+static uintptr_t socket_group(const struct endpoint *endpoint)
+{
+    const char *host = endpoint->host;
+    uintptr_t family = strchr(host, ':') ? 6 : host[strspn(host, "0123456789.")] ? 0 : 4;
+
+    return (uintptr_t)endpoint->kind << 24 | family << 16 | endpoint->port;
+}
+
+/* A wildcard sorts first in its group, so every clash is between neighbours. */
+static int compare_listeners(const void *left, const void *right)
+{
+    const struct listener *a = left, *b = right;
+    int difference = order(socket_group(&a->endpoint), socket_group(&b->endpoint));
+
+    if (!difference)
+        difference = endpoint_is_wildcard(&b->endpoint) - endpoint_is_wildcard(&a->endpoint);
+    if (!difference)
+        difference = strcmp(a->endpoint.host, b->endpoint.host);
+    return difference ? difference : order((uintptr_t)a->mention, (uintptr_t)b->mention);
+}
+
+static int report_clash(const struct listener *first, const struct listener *second, char *error)
+{
+    char first_text[ENDPOINT_TEXT_SIZE], second_text[ENDPOINT_TEXT_SIZE];
+
+    if (first->mention > second->mention)
+        return report_clash(second, first, error);
+    return diagnostic_at(error, second->mention->origin,
+                         "%s: %s is already taken by %s at %s:%u; change or remove one",
+                         second->mention->key->name,
+                         endpoint_format(&second->endpoint, second_text),
+                         endpoint_format(&first->endpoint, first_text), first->mention->origin.file,
+                         first->mention->origin.line);
+}
+
+static int check_listeners_differ(struct listener_list *list, char *error)
+{
+    if (list->count < 2)
+        return 0;
+    qsort(list->items, list->count, sizeof *list->items, compare_listeners);
+    for (size_t i = 1; i < list->count; i++) {
+        const struct endpoint *a = &list->items[i - 1].endpoint, *b = &list->items[i].endpoint;
+
+        if (endpoint_equal(a, b) || (endpoint_is_wildcard(a) && socket_group(a) == socket_group(b)))
+            return report_clash(&list->items[i - 1], &list->items[i], error);
+    }
+    return 0;
+}
+
+static int check_mentions(struct loader *loader, struct listener_list *listeners)
+{
+    for (size_t i = 0; i < loader->mentions.count; i++) {
+        const struct mention *mention = &loader->mentions.items[i];
+        int result = 0;
+
+        if (mention->key->type == SCHEMA_PUBLIC_KEY)
+            result = check_public_key(loader, mention);
+        else if (mention->key->type == SCHEMA_SERVICES)
+            result = check_allowed(loader, mention);
+        else if (mention->key->type == SCHEMA_TARGET)
+            result = resolve_target(loader, mention);
+        else if (collect_listeners(listeners, loader->settings, mention) < 0)
+            result = diagnostic_no_memory(loader->error);
+        if (result < 0)
+            return diagnostic_at(loader->error, mention->origin, "%s: %s", mention->key->name,
+                                 loader->error);
+    }
+    return 0;
+}
+
+static int compare_texts(const void *a, const void *b)
+{
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+/* The order of an allow list means nothing, so a reload must not see a change in it. */
+static void sort_names(struct name_list *list)
+{
+    size_t kept = 1;
+
+    if (list->count < 2)
+        return;
+    qsort(list->items, list->count, sizeof *list->items, compare_texts);
+    for (size_t i = 1; i < list->count; i++) {
+        if (strcmp(list->items[i], list->items[kept - 1]) == 0)
+            free(list->items[i]);
+        else
+            list->items[kept++] = list->items[i];
+    }
+    list->count = kept;
+}
+
+int crosscheck_settings(struct loader *loader)
+{
+    struct settings *all = loader->settings;
+    struct listener_list listeners = {0};
+
+    all->index->peers_by_key = calloc(all->peer_count + 1, sizeof *all->index->peers_by_key);
+    if (!all->index->peers_by_key)
+        return diagnostic_no_memory(loader->error);
+
+    bool failed = index_all_names(all, loader->error) < 0 ||
+                  check_mentions(loader, &listeners) < 0 || check_keys_differ(loader) < 0 ||
+                  check_listeners_differ(&listeners, loader->error) < 0;
+
+    free(listeners.items);
+    for (size_t i = 0; i < all->peer_count; i++)
+        sort_names(&all->peers[i].allow);
+    return failed ? -1 : 0;
+}

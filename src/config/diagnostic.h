@@ -1,0 +1,29 @@
+/* Error messages about a configuration: one printable line that shows no secret. */
+#ifndef CONFIG_DIAGNOSTIC_H
+#define CONFIG_DIAGNOSTIC_H
+
+#include "config/settings.h"
+
+struct diagnostic_text {
+    char text[320];
+};
+
+/* Writes the message. Returns -1. */
+int diagnostic_set(char error[SETTINGS_ERROR_SIZE], const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+
+/* The same, after "FILE:LINE: ". `error` may be among the arguments, to add to a message. */
+int diagnostic_at(char error[SETTINGS_ERROR_SIZE], struct settings_origin origin,
+                  const char *format, ...) __attribute__((format(printf, 3, 4)));
+
+int diagnostic_no_memory(char error[SETTINGS_ERROR_SIZE]);
+
+/* Unchecked input as a message may show it: quoted, shortened, with unusual bytes spelt out, and
+ * withheld if it could be a misplaced key or part of one. Lasts until the end of the statement. */
+#define QUOTED(input) (diagnostic_quote(input).text)
+struct diagnostic_text diagnostic_quote(const char *input);
+
+/* A path as one word of a shell command. */
+struct diagnostic_text diagnostic_shell_word(const char *path);
+
+#endif

@@ -1,0 +1,319 @@
+/* Turns the sections of one file into records, and checks each by itself. */
+#include "config/diagnostic.h"
+#include "config/field.h"
+#include "config/ini.h"
+#include "config/loader.h"
+#include "config/quantity.h"
+#include "config/vector.h"
+
+#include <sched.h>
+#include <sodium.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+
+enum {
+    /* Each possible stream has a first window of 4 KiB, and as much again is left for growth. */
+    BUFFER_PER_STREAM = 2 * 4096,
+};
+
+struct section {
+    struct loader *loader;
+    const struct textfile *file;
+    struct mention_list *includes;
+    enum schema_section kind;
+    void *record; /* NULL before the first header */
+    size_t index;
+    const char *name;
+    struct settings_origin header;
+};
+
+static struct settings_origin *given(struct loader *loader, const struct schema_key *key)
+{
+    /* KEY_file follows KEY in the table, and the two count as one. */
+    return &loader->given[key - schema_keys - (key->type == SCHEMA_SECRET_FILE)];
+}
+
+static struct settings_origin given_by_name(const struct section *section, const char *name)
+{
+    return *given(section->loader, schema_find(section->kind, name));
+}
+
+static int finish_peer(const struct section *section, const struct peer_settings *peer)
+{
+    uint64_t needed = (uint64_t)peer->max_streams * BUFFER_PER_STREAM;
+    struct settings_origin origin = given_by_name(section, "max_buffer");
+
+    if (peer->max_buffer >= needed)
+        return 0;
+    return diagnostic_at(
+        section->loader->error, origin.file ? origin : given_by_name(section, "max_streams"),
+        "max_buffer of %s is too small for max_streams of %u, at 8KiB each; raise "
+        "max_buffer to %s, or lower max_streams to %u",
+        quantity_format(QUANTITY_SIZE, peer->max_buffer).text, peer->max_streams,
+        quantity_format(QUANTITY_SIZE, needed).text, peer->max_buffer / BUFFER_PER_STREAM);
+}
+
+/* Streams have no idle timeout unless one is written. */
+static uint32_t stream_idle_timeout(const struct section *section, uint32_t flow_idle_timeout)
+{
+    return given_by_name(section, "idle_timeout").file ? flow_idle_timeout : 0;
+}
+
+static int finish_service(const struct section *section, struct service_settings *service)
+{
+    service->stream_idle_timeout = stream_idle_timeout(section, service->flow_idle_timeout);
+    if (!service->proxy_protocol || service->to.kind == ENDPOINT_TCP ||
+        service->to.kind == ENDPOINT_UNIX)
+        return 0;
+    return diagnostic_at(section->loader->error, given_by_name(section, "proxy_protocol"),
+                         "proxy_protocol needs a tcp:// or unix: backend; remove it");
+}
+
+static int finish_section(const struct section *section)
+{
+    if (!section->record || section->kind == SCHEMA_DAEMON)
+        return 0;
+    for (const struct schema_key *key = schema_keys; key < schema_keys + SCHEMA_KEY_COUNT; key++)
+        if (key->section == section->kind && key->flags & SCHEMA_REQUIRED &&
+            !given(section->loader, key)->file)
+            return diagnostic_at(section->loader->error, section->header,
+                                 "[%s %s] has no '%s'; add a line '%s = ...' under it",
+                                 schema_sections[section->kind], section->name, key->name,
+                                 key->name);
+    if (section->kind == SCHEMA_PEER)
+        return finish_peer(section, section->record);
+    if (section->kind == SCHEMA_SERVICE)
+        return finish_service(section, section->record);
+
+    struct forward_settings *forward = section->record;
+
+    forward->stream_idle_timeout = stream_idle_timeout(section, forward->flow_idle_timeout);
+    return 0;
+}
+
+/* Appends a record that has only its name, which is its first member, and its defaults. Returns
+ * the array, or NULL. */
+static void *append_record(struct section *section, void *records, size_t *count, size_t size,
+                           size_t limit)
+{
+    if (*count == limit) {
+        diagnostic_set(section->loader->error,
+                       "more than the limit of %zu %ss; share them among several daemons", limit,
+                       schema_sections[section->kind]);
+        return NULL;
+    }
+    records = vector_extend(records, *count, size);
+    if (!records) {
+        diagnostic_no_memory(section->loader->error);
+        return NULL;
+    }
+    section->index = (*count)++;
+    section->record = (char *)records + section->index * size;
+    memcpy(section->record, section->name, strlen(section->name) + 1);
+    field_set_defaults(section->kind, section->record);
+    return records;
+}
+
+static int add_record(struct section *section)
+{
+    struct settings *all = section->loader->settings;
+    void *records;
+
+    if (section->kind == SCHEMA_PEER) {
+        records = append_record(section, all->peers, &all->peer_count, sizeof *all->peers,
+                                SETTINGS_PEERS_MAX);
+        if (!records)
+            return -1;
+        all->peers = records;
+        all->peers[section->index].origin = section->header;
+    } else if (section->kind == SCHEMA_SERVICE) {
+        records = append_record(section, all->services, &all->service_count, sizeof *all->services,
+                                SETTINGS_SERVICES_MAX);
+        if (!records)
+            return -1;
+        all->services = records;
+        all->services[section->index].origin = section->header;
+    } else {
+        records = append_record(section, all->forwards, &all->forward_count, sizeof *all->forwards,
+                                SETTINGS_FORWARDS_MAX);
+        if (!records)
+            return -1;
+        all->forwards = records;
+        all->forwards[section->index].origin = section->header;
+    }
+    return 0;
+}
+
+static int open_section(struct section *section, const struct ini_entry *entry,
+                        struct settings_origin origin)
+{
+    struct loader *loader = section->loader;
+    enum schema_section kind = SCHEMA_DAEMON;
+
+    while (strcasecmp(entry->word, schema_sections[kind]) != 0)
+        if (++kind == SCHEMA_SECTION_COUNT)
+            return schema_unknown_section(entry->word, loader->error);
+    section->kind = kind;
+    section->name = entry->value;
+    section->header = origin;
+    if (kind == SCHEMA_DAEMON) {
+        section->record = &loader->settings->daemon;
+        return *entry->value ? diagnostic_set(loader->error, "this has no name; write [daemon]")
+                             : 0;
+    }
+    if (!*entry->value)
+        return diagnostic_set(loader->error, "the name is missing; write [%s NAME]",
+                              schema_sections[kind]);
+    if (settings_check_name(entry->value, loader->error) < 0)
+        return -1;
+    for (size_t i = 0; i < SCHEMA_KEY_COUNT; i++)
+        if (schema_keys[i].section == kind)
+            loader->given[i] = (struct settings_origin){0};
+    return add_record(section);
+}
+
+static int add_mention(struct mention_list *list, struct mention mention, const char *text,
+                       char *error)
+{
+    struct mention *items = NULL;
+
+    mention.text = text ? strdup(text) : NULL;
+    if (mention.text || !text)
+        items = vector_extend(list->items, list->count, sizeof *items);
+    if (!items) {
+        free(mention.text);
+        return diagnostic_no_memory(error);
+    }
+    list->items = items;
+    items[list->count++] = mention;
+    return 0;
+}
+
+static size_t item_count(const struct section *section, const struct schema_key *key)
+{
+    const void *field = (const char *)section->record + key->offset;
+
+    if (key->type == SCHEMA_ENDPOINTS)
+        return ((const struct endpoint_list *)field)->count;
+    return key->type == SCHEMA_SERVICES ? ((const struct name_list *)field)->count : 0;
+}
+
+static int store_list(struct section *section, struct mention *mention, char *value)
+{
+    const struct schema_key *key = mention->key;
+    char *error = section->loader->error;
+
+    mention->first = item_count(section, key);
+    for (const char *item; (item = ini_next_item(&value)) != NULL;) {
+        if (key->type != SCHEMA_INCLUDES) {
+            if (field_parse(key, section->record, item, section->file->name, error) < 0)
+                return -1;
+        } else if (section->includes->count == key->max) {
+            return diagnostic_set(error, "more than the limit of %u in one file; use a wildcard",
+                                  key->max);
+        } else if (add_mention(section->includes, *mention, item, error) < 0) {
+            return -1;
+        }
+    }
+    mention->end = item_count(section, key);
+    if (key->flags & SCHEMA_REQUIRED && mention->end == 0)
+        return diagnostic_set(error, "the value is missing; write one after the '='");
+    return 0;
+}
+
+static int store_single(struct section *section, const struct schema_key *key, const char *value)
+{
+    struct loader *loader = section->loader;
+    const struct settings_origin *before = given(loader, key);
+
+    if (before->file)
+        return diagnostic_set(loader->error, "already set at %s:%u; keep one of the two lines",
+                              before->file, before->line);
+    if (!*value)
+        return diagnostic_set(loader->error, "the value is missing; write one after the '='%s",
+                              key->flags & SCHEMA_REQUIRED ? "" : ", or remove the line");
+    if (key->type == SCHEMA_SECRET && textfile_check_private(section->file, loader->error) < 0)
+        return -1;
+    if (key->type == SCHEMA_SECRET_FILE && loader->sealed)
+        return diagnostic_set(loader->error, "this text cannot name a file; write the key itself");
+    return field_parse(key, section->record, value, section->file->name, loader->error);
+}
+
+static int read_setting(struct section *section, const struct ini_entry *entry,
+                        struct settings_origin origin)
+{
+    struct loader *loader = section->loader;
+
+    if (!section->record)
+        return diagnostic_set(
+            loader->error, "%s stands before any section; put [daemon] or another header above it",
+            QUOTED(entry->word));
+
+    const struct schema_key *key = schema_find(section->kind, entry->word);
+    struct mention mention = {.key = key, .origin = origin, .record = section->index};
+
+    if (!key)
+        return schema_unknown_key(section->kind, entry->word, loader->error);
+    if ((schema_is_list(key) ? store_list(section, &mention, entry->value)
+                             : store_single(section, key, entry->value)) < 0)
+        return diagnostic_set(loader->error, "%s: %s", key->name, loader->error);
+    *given(loader, key) = origin;
+    if (key->type == SCHEMA_TARGET)
+        return add_mention(&loader->mentions, mention, entry->value, loader->error);
+    if (key->flags & SCHEMA_LISTENS || key->type == SCHEMA_SERVICES ||
+        key->type == SCHEMA_PUBLIC_KEY)
+        return add_mention(&loader->mentions, mention, NULL, loader->error);
+    return 0;
+}
+
+int section_read_all(struct loader *loader, const struct textfile *file,
+                     struct mention_list *includes)
+{
+    struct section section = {.loader = loader, .file = file, .includes = includes};
+    struct ini ini = {.rest = file->text};
+
+    for (;;) {
+        struct ini_entry entry;
+        int result = ini_next_entry(&ini, &entry, loader->error);
+        struct settings_origin origin = {file->name, ini.line};
+
+        if (result == 0)
+            return finish_section(&section);
+        if (result > 0 && entry.is_header) {
+            if (finish_section(&section) < 0)
+                return -1;
+            result = open_section(&section, &entry, origin);
+        } else if (result > 0) {
+            result = read_setting(&section, &entry, origin);
+        }
+        if (result < 0)
+            return diagnostic_at(loader->error, origin, "%s", loader->error);
+    }
+}
+
+static uint32_t usable_processors(void)
+{
+    cpu_set_t usable;
+
+    if (sched_getaffinity(0, sizeof usable, &usable) < 0)
+        return 1;
+
+    int count = CPU_COUNT(&usable);
+
+    return (uint32_t)MIN(count, SETTINGS_WORKERS_MAX);
+}
+
+int section_finish_daemon(struct loader *loader)
+{
+    struct daemon_settings *daemon = &loader->settings->daemon;
+
+    if (!given(loader, schema_find(SCHEMA_DAEMON, "private_key"))->file)
+        return diagnostic_at(loader->error, (struct settings_origin){loader->settings->path, 0},
+                             "there is no private key; run 'mmh keygen -o private.key' beside this "
+                             "file, and write 'private_key_file = private.key' under [daemon]");
+    crypto_scalarmult_base(daemon->public_key, daemon->private_key);
+    if (daemon->workers == 0)
+        daemon->workers = usable_processors();
+    return 0;
+}

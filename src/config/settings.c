@@ -1,0 +1,199 @@
+#include "config/settings.h"
+
+#include "config/diagnostic.h"
+#include "config/field.h"
+#include "config/loader.h"
+#include "config/suggest.h"
+#include "config/vector.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void free_index(struct settings_index *index)
+{
+    if (!index)
+        return;
+    for (size_t i = 0; i < index->file_count; i++)
+        free(index->files[i]);
+    free(index->files);
+    free(index->peers_by_name);
+    free(index->peers_by_key);
+    free(index->services_by_name);
+    free(index);
+}
+
+void settings_free(struct settings *settings)
+{
+    if (!settings)
+        return;
+    field_free_all(SCHEMA_DAEMON, &settings->daemon);
+    for (size_t i = 0; i < settings->peer_count; i++)
+        field_free_all(SCHEMA_PEER, &settings->peers[i]);
+    for (size_t i = 0; i < settings->service_count; i++)
+        field_free_all(SCHEMA_SERVICE, &settings->services[i]);
+    for (size_t i = 0; i < settings->forward_count; i++)
+        field_free_all(SCHEMA_FORWARD, &settings->forwards[i]);
+    vector_free(settings->peers, settings->peer_count, sizeof *settings->peers);
+    free(settings->services);
+    free(settings->forwards);
+    free_index(settings->index);
+    free(settings->path);
+    vector_free(settings, 1, sizeof *settings);
+}
+
+static int match_name(const void *name, const void *entry)
+{
+    return strcmp(name, ((const struct index_entry *)entry)->key);
+}
+
+static int match_key(const void *key, const void *entry)
+{
+    return memcmp(key, ((const struct index_entry *)entry)->key, SETTINGS_KEY_SIZE);
+}
+
+static const void *find(const struct index_entry *entries, size_t count, const void *key,
+                        int (*match)(const void *, const void *))
+{
+    const struct index_entry *entry = bsearch(key, entries, count, sizeof *entries, match);
+
+    return entry ? entry->record : NULL;
+}
+
+const struct peer_settings *settings_find_peer(const struct settings *settings, const char *name)
+{
+    return find(settings->index->peers_by_name, settings->peer_count, name, match_name);
+}
+
+const struct peer_settings *settings_find_key(const struct settings *settings,
+                                              const uint8_t public_key[SETTINGS_KEY_SIZE])
+{
+    return find(settings->index->peers_by_key, settings->peer_count, public_key, match_key);
+}
+
+const struct service_settings *settings_find_service(const struct settings *settings,
+                                                     const char *name)
+{
+    return find(settings->index->services_by_name, settings->service_count, name, match_name);
+}
+
+const struct peer_settings *settings_choose_peer(const struct settings *settings, const char *name,
+                                                 char error[SETTINGS_ERROR_SIZE])
+{
+    const struct peer_settings *peer = name ? settings_find_peer(settings, name) : NULL;
+    struct suggestion suggestion = {.word = name};
+
+    if (peer)
+        return peer;
+    if (!name && settings->peer_count == 1)
+        return settings->peers;
+    for (size_t i = 0; name && i < settings->peer_count; i++)
+        suggest_offer(&suggestion, settings->peers[i].name);
+    if (suggestion.best)
+        diagnostic_set(error, "there is no peer %s; did you mean '%s'?", QUOTED(name),
+                       suggestion.best);
+    else if (name)
+        diagnostic_set(error, "there is no peer %s; each needs a [peer NAME] section in %s",
+                       QUOTED(name), settings->path);
+    else if (settings->peer_count == 0)
+        diagnostic_set(error, "there is no peer; add a [peer NAME] section to %s", settings->path);
+    else
+        diagnostic_set(error, "there are %zu peers; name one, such as '%s'", settings->peer_count,
+                       settings->peers[0].name);
+    return NULL;
+}
+
+bool settings_allows(const struct peer_settings *peer, const char *service)
+{
+    for (size_t i = 0; i < peer->allow.count; i++)
+        if (strcmp(peer->allow.items[i], "*") == 0 || strcmp(peer->allow.items[i], service) == 0)
+            return true;
+    return false;
+}
+
+int settings_parse_target(const struct settings *settings, const char *text,
+                          struct forward_settings *out, char error[SETTINGS_ERROR_SIZE])
+{
+    char peer[SETTINGS_NAME_MAX + 1];
+
+    *out = (struct forward_settings){0};
+    field_set_defaults(SCHEMA_FORWARD, out);
+    if (field_split_target(text, peer, out->service, error) < 0)
+        return -1;
+    memcpy(out->name, out->service, sizeof out->name);
+    out->peer = settings_choose_peer(settings, *peer ? peer : NULL, error);
+    if (out->peer)
+        return 0;
+    if (!*peer && settings->peer_count > 1)
+        diagnostic_set(error, "there are %zu peers; write PEER/SERVICE, such as %s/%s",
+                       settings->peer_count, settings->peers[0].name, out->service);
+    return -1;
+}
+
+int settings_check_forward(const struct forward_settings *forward, char error[SETTINGS_ERROR_SIZE])
+{
+    const struct peer_settings *peer = forward->peer;
+    bool has_streams = false, has_tcp = false;
+
+    for (size_t i = 0; i < forward->listen.count; i++)
+        has_streams = has_streams || forward->listen.items[i].kind != ENDPOINT_UDP;
+    for (size_t i = 0; i < peer->address.count; i++)
+        has_tcp = has_tcp || peer->address.items[i].kind == ENDPOINT_TCP;
+    if (!has_streams || has_tcp || peer->address.count == 0)
+        return 0;
+    return diagnostic_set(error,
+                          "streams travel on the TCP carrier only, and peer '%s' has only UDP "
+                          "addresses; add a tcp:// address to it, or listen on udp:// alone",
+                          peer->name);
+}
+
+int settings_check_name(const char *name, char error[SETTINGS_ERROR_SIZE])
+{
+    size_t length = 0;
+
+    while (isalnum((unsigned char)name[length]) || (name[length] && strchr("-_.", name[length])))
+        length++;
+    /* A leading '-' would read as an option, and a leading '.' would hide the peer's file. */
+    if (length > 0 && length <= SETTINGS_NAME_MAX && !name[length] && !strchr("-.", *name))
+        return 0;
+    return diagnostic_set(error,
+                          "%s is not a name; use up to %d letters, digits, '_' and, after the "
+                          "first, '-' and '.'",
+                          QUOTED(name), SETTINGS_NAME_MAX);
+}
+
+static bool fields_equal(enum schema_section section, const void *a, const void *b)
+{
+    for (const struct schema_key *key = schema_keys; key < schema_keys + SCHEMA_KEY_COUNT; key++)
+        if (key->section == section && !field_equal(key, a, b))
+            return false;
+    return true;
+}
+
+bool settings_peer_equal(const struct peer_settings *a, const struct peer_settings *b)
+{
+    return strcmp(a->name, b->name) == 0 && fields_equal(SCHEMA_PEER, a, b);
+}
+
+bool settings_service_equal(const struct service_settings *a, const struct service_settings *b)
+{
+    return strcmp(a->name, b->name) == 0 && a->stream_idle_timeout == b->stream_idle_timeout &&
+           fields_equal(SCHEMA_SERVICE, a, b);
+}
+
+bool settings_forward_equal(const struct forward_settings *a, const struct forward_settings *b)
+{
+    return strcmp(a->name, b->name) == 0 && strcmp(a->peer->name, b->peer->name) == 0 &&
+           a->stream_idle_timeout == b->stream_idle_timeout && fields_equal(SCHEMA_FORWARD, a, b);
+}
+
+size_t settings_restart_keys(const struct settings *a, const struct settings *b,
+                             const char *names[SETTINGS_RESTART_KEYS_MAX])
+{
+    size_t count = 0;
+
+    for (const struct schema_key *key = schema_keys; key < schema_keys + SCHEMA_KEY_COUNT; key++)
+        if (key->flags & SCHEMA_RESTART && !field_equal(key, &a->daemon, &b->daemon))
+            names[count++] = key->name;
+    return count;
+}
