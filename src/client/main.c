@@ -86,10 +86,28 @@ static int print_help(const struct parser *parser)
     return COMMAND_OK;
 }
 
-static int choose_command(struct parser *parser, const char *word)
+static int unknown_command(const struct parser *parser, const char *word)
 {
     struct suggestion suggestion = {.word = word};
+    char first_words[sizeof commands / sizeof(struct command *)][32];
 
+    for (size_t i = 0; commands[i]; i++) {
+        const char *name = name_within(commands[i], parser->group);
+
+        if (!name)
+            continue;
+        snprintf(first_words[i], sizeof first_words[i], "%.*s", (int)strcspn(name, " "), name);
+        suggest_offer(&suggestion, first_words[i]);
+        suggest_offer(&suggestion, name);
+    }
+    if (suggestion.best)
+        return command_usage_error(&parser->invocation, "unknown command %s; did you mean '%s'?",
+                                   QUOTED(word), suggestion.best);
+    return command_usage_error(&parser->invocation, "unknown command %s", QUOTED(word));
+}
+
+static int choose_command(struct parser *parser, const char *word)
+{
     for (const struct command *const *command = commands; *command; command++) {
         const char *name = name_within(*command, parser->group);
 
@@ -101,13 +119,8 @@ static int choose_command(struct parser *parser, const char *word)
             parser->group = word;
             return COMMAND_OK;
         }
-        if (name)
-            suggest_offer(&suggestion, name);
     }
-    if (suggestion.best)
-        return command_usage_error(&parser->invocation, "unknown command %s; did you mean '%s'?",
-                                   QUOTED(word), suggestion.best);
-    return command_usage_error(&parser->invocation, "unknown command %s", QUOTED(word));
+    return unknown_command(parser, word);
 }
 
 static int take_word(struct parser *parser, const char *word)
