@@ -33,6 +33,7 @@
     X(UNKNOWN_FRAMES, "unknown_frames", true, DEBUG, "authentic frames of an unknown kind") \
     X(SERVICE_REFUSALS, "service_refusals", true, QUIET, "streams and datagrams refused a service") \
     X(BACKEND_ERRORS, "backend_errors", true, QUIET, "failures to reach a backend") \
+    X(ENCRYPTION_REFUSALS, "encryption_refusals", true, WARNING, "handshakes refused as one end has encrypt = yes and the other never") \
     X(PEER_SESSION_LIMIT, "peer_session_limit", true, WARNING, "sessions over the peer's max_sessions") \
     X(STREAM_LIMIT, "stream_limit", true, WARNING, "streams refused by max_streams") \
     X(FLOW_LIMIT, "flow_limit", true, WARNING, "datagrams of new flows refused by max_flows") \

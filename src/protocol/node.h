@@ -38,6 +38,7 @@ struct path {
     void *link; /* the host's socket */
     struct address remote;
     struct address local; /* the address that was contacted; all zero if unknown */
+    bool dialled;         /* the link came from `open` */
     bool plain;           /* the host's own mark on a path that takes no segmented sends */
 };
 
@@ -57,7 +58,8 @@ enum peer_event {
 
 /* What the node asks of its host. `host` is the pointer given to node_new. */
 struct node_ops {
-    /* Looks up the peer's addresses for a carrier, and answers with peer_resolved, now or later. */
+    /* Looks up the peer's addresses for a carrier, and answers with peer_resolved, now or later.
+     * A new request replaces an unanswered one. */
     void (*resolve)(void *host, struct peer *peer, enum carrier carrier);
     /* Makes a socket for one attempt to reach `remote`, and starts to connect it if it is TCP.
      * Returns the link, or NULL with a reason. Calls nothing in the node. */

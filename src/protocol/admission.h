@@ -1,0 +1,11 @@
+/* The budget for handshakes, which keeps a flood from starving live sessions. */
+#ifndef PROTOCOL_ADMISSION_H
+#define PROTOCOL_ADMISSION_H
+
+#include "protocol/state.h"
+
+/* Whether an INITIATION whose `check` has passed may cost Diffie-Hellman work. If not, it has been
+ * counted, and perhaps answered with a COOKIE. */
+bool admission_grants(struct node *node, enum carrier carrier, const struct datagram *initiation);
+
+#endif
