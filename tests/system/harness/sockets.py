@@ -1,0 +1,64 @@
+"""The application's side of a tunnel. An address is (host, port), or the path of a Unix socket."""
+
+import socket
+import struct
+
+from .waiting import PATIENCE
+
+
+def family(address):
+    if isinstance(address, str):
+        return socket.AF_UNIX
+    return socket.AF_INET6 if ":" in address[0] else socket.AF_INET
+
+
+def url(scheme, address):
+    if isinstance(address, str):
+        return f"unix:{address}"
+    host, port = address[:2]
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+
+
+def _connected(sock, address):
+    try:
+        sock.settimeout(PATIENCE)
+        sock.connect(address)
+    except OSError:
+        sock.close()
+        raise
+    return sock
+
+
+def connect(address):
+    return _connected(socket.socket(family(address)), address)
+
+
+def roomy_udp_socket(address):
+    """An unbound socket that holds a burst while the test is not scheduled."""
+    sock = socket.socket(family(address), socket.SOCK_DGRAM)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8 << 20)
+    return sock
+
+
+def udp_socket(address):
+    return _connected(roomy_udp_socket(address), address)
+
+
+def read_exactly(stream, size):
+    data = bytearray()
+    while len(data) < size:
+        chunk = stream.recv(min(size - len(data), 1 << 20))
+        if not chunk:
+            raise EOFError(f"end of file after {len(data)} of {size} bytes")
+        data += chunk
+    return bytes(data)
+
+
+def read_all(stream):
+    """Reads up to end of file. A reset raises ConnectionResetError."""
+    return b"".join(iter(lambda: stream.recv(1 << 20), b""))
+
+
+def reset(stream):
+    stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    stream.close()
