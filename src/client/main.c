@@ -111,7 +111,9 @@ static int choose_command(struct parser *parser, const char *word)
     for (const struct command *const *command = commands; *command; command++) {
         const char *name = name_within(*command, parser->group);
 
-        if (name && strcmp(name, word) == 0) {
+        if (!name)
+            continue;
+        if (strcmp(name, word) == 0) {
             parser->invocation.command = *command;
             return COMMAND_OK;
         }

@@ -14,7 +14,7 @@
 
 struct addition {
     const struct enrolment *enrolment;
-    const struct settings *settings;
+    struct settings *settings;
     const char *output;
     struct peer_settings peer;           /* its key and allow list, and --address */
     const struct endpoint_list *address; /* how it reaches us */
@@ -69,12 +69,20 @@ static void compose_ours(struct addition *addition)
     const struct name_list *allow = &addition->peer.allow;
     struct newfile *file = &addition->ours;
 
+    file->size = 0;
     newfile_print(file, "[peer %s]\n", addition->enrolment->name);
     newfile_print_key(file, "public_key", addition->peer.public_key);
     newfile_print(file, "allow =");
     for (size_t i = 0; i < allow->count; i++)
         newfile_print(file, "%s %s", i ? "," : "", allow->items[i]);
     newfile_print(file, "\n");
+}
+
+static struct settings_draft draft_of(const struct addition *addition)
+{
+    return (struct settings_draft){.name = addition->enrolment->file,
+                                   .bytes = addition->ours.text,
+                                   .size = addition->ours.size};
 }
 
 static void compose_theirs(struct addition *addition)
@@ -199,23 +207,15 @@ static void report(const struct addition *addition)
 static int enrol(struct addition *addition)
 {
     const struct enrolment *enrolment = addition->enrolment;
-    const struct peer_settings *present = settings_find_peer(addition->settings, enrolment->name);
     const char *allow = settings_find_service(addition->settings, "echo") ? "echo" : NULL;
 
-    if (present)
-        return command_fail(COMMAND_FAILED,
-                            "peer '%s' exists, at %s:%u; choose another name, or first run "
-                            "'mmh peer remove %s'",
-                            present->name, present->origin.file, present->origin.line,
-                            present->name);
-    if (choose_key(addition) || choose_address(addition) ||
+    if (choose_address(addition) ||
         enrolment_read_list(enrolment->invocation, "allow", allow, SCHEMA_PEER, &addition->peer))
         return COMMAND_USAGE;
     compose_ours(addition);
     compose_theirs(addition);
 
-    struct settings_draft draft = {
-        .name = enrolment->file, .bytes = addition->ours.text, .size = addition->ours.size};
+    struct settings_draft draft = draft_of(addition);
     int status = check_result(enrolment, &draft);
 
     if (status == COMMAND_OK)
@@ -225,19 +225,47 @@ static int enrol(struct addition *addition)
     return status;
 }
 
+static int load_settings(struct addition *addition)
+{
+    const struct enrolment *enrolment = addition->enrolment;
+    char error[SETTINGS_ERROR_SIZE], later_error[SETTINGS_ERROR_SIZE];
+
+    addition->settings = settings_load(enrolment->config, error);
+    if (!addition->settings) {
+        /* All that it lacks may be this peer, if a forward was written first. */
+        compose_ours(addition);
+
+        struct settings_draft draft = draft_of(addition);
+
+        addition->settings = settings_load_draft(enrolment->config, &draft, later_error);
+        return addition->settings ? COMMAND_OK : command_fail(COMMAND_USAGE, "%s", error);
+    }
+
+    const struct peer_settings *present = settings_find_peer(addition->settings, enrolment->name);
+
+    if (!present)
+        return COMMAND_OK;
+    return command_fail(COMMAND_FAILED,
+                        "peer '%s' exists, at %s:%u; choose another name, or first run "
+                        "'mmh peer remove %s'",
+                        present->name, present->origin.file, present->origin.line, present->name);
+}
+
 static int add(const struct enrolment *enrolment)
 {
-    struct settings *settings = command_load_settings(enrolment->invocation);
     struct addition addition = {
         .enrolment = enrolment,
-        .settings = settings,
         .output = command_value(enrolment->invocation, "output"),
     };
-    int status = settings ? enrol(&addition) : COMMAND_USAGE;
+    int status = choose_key(&addition);
 
+    if (status == COMMAND_OK)
+        status = load_settings(&addition);
+    if (status == COMMAND_OK)
+        status = enrol(&addition);
     field_free_all(SCHEMA_PEER, &addition.peer);
+    settings_free(addition.settings);
     sodium_memzero(&addition, sizeof addition);
-    settings_free(settings);
     return status;
 }
 
