@@ -17,7 +17,7 @@ static bool is_base64(char c)
 }
 
 /* Random base64 mixes the cases far more than names and paths do. */
-static bool could_be_key(const char *input)
+bool diagnostic_could_be_key(const char *input)
 {
     size_t run = 0, upper = 0, lower = 0;
 
@@ -94,7 +94,7 @@ struct diagnostic_text diagnostic_quote(const char *input)
     struct diagnostic_text out = {"'"};
     size_t used = 1, i;
 
-    if (could_be_key(input))
+    if (diagnostic_could_be_key(input))
         return (struct diagnostic_text){"(text withheld, as it looks like a key)"};
     for (i = 0; input[i] && i < QUOTE_MAX; i++) {
         unsigned char byte = (unsigned char)input[i];

@@ -18,6 +18,9 @@ int diagnostic_at(char error[SETTINGS_ERROR_SIZE], struct settings_origin origin
 
 int diagnostic_no_memory(char error[SETTINGS_ERROR_SIZE]);
 
+/* A guess, which errs toward yes. */
+bool diagnostic_could_be_key(const char *input);
+
 /* Unchecked input as a message may show it: quoted, shortened, with unusual bytes spelt out, and
  * withheld if it could be a misplaced key or part of one. Lasts until the end of the statement. */
 #define QUOTED(input) (diagnostic_quote(input).text)

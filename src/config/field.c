@@ -11,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 static const struct schema_word *find_word(const struct schema_key *key, const char *text)
 {
@@ -65,16 +66,26 @@ static int parse_public_key(uint8_t *field, const char *text, char *error)
     return 0;
 }
 
+/* A double click selects a key without its final '='. */
+static bool is_whole_key(const char *text)
+{
+    return strcspn(text, "=.") == KEYFILE_TEXT_SIZE - 2 && !strchr(text, '.') &&
+           diagnostic_could_be_key(text);
+}
+
 static int read_secret(const struct schema_key *key, uint8_t *field, const char *text,
                        const char *file, char *error)
 {
-    if (keyfile_parse(field, text, error) == 0)
-        return diagnostic_set(error, "this is a key, not a file's name; write %.*s = KEY",
-                              (int)(strlen(key->name) - strlen("_file")), key->name);
-
     char *path = path_beside(file, text);
-    int result = path ? keyfile_open(field, path, error) : diagnostic_no_memory(error);
+    int result;
 
+    if (!path)
+        return diagnostic_no_memory(error);
+    if (is_whole_key(text) && access(path, F_OK) < 0)
+        result = diagnostic_set(error, "this looks like a key, not a file's name; write %.*s = KEY",
+                                (int)(strlen(key->name) - strlen("_file")), key->name);
+    else
+        result = keyfile_open(field, path, error);
     free(path);
     return result;
 }

@@ -193,12 +193,18 @@ static struct settings *new_settings(const char *path)
 struct settings *settings_load_draft(const char *path, const struct settings_draft *draft,
                                      char error[SETTINGS_ERROR_SIZE])
 {
+    const char *name = path ? path : draft->name;
+
+    if (!name) {
+        diagnostic_set(error, "no configuration is named");
+        return NULL;
+    }
     if (sodium_init() < 0) {
         diagnostic_set(error, "libsodium cannot start");
         return NULL;
     }
 
-    struct settings *settings = new_settings(path ? path : draft->name);
+    struct settings *settings = new_settings(name);
     struct walk walk = {
         .loader = {.settings = settings, .error = error, .sealed = !path},
         .omit = draft->omit,

@@ -156,10 +156,11 @@ int settings_check_name(const char *name, char error[SETTINGS_ERROR_SIZE])
     /* A leading '-' would read as an option, and a leading '.' would hide the peer's file. */
     if (length > 0 && length <= SETTINGS_NAME_MAX && !name[length] && !strchr("-.", *name))
         return 0;
-    return diagnostic_set(error,
-                          "%s is not a name; use up to %d letters, digits, '_' and, after the "
-                          "first, '-' and '.'",
-                          QUOTED(name), SETTINGS_NAME_MAX);
+    return diagnostic_set(
+        error,
+        "%s is not a name; use up to %d ASCII letters, digits, '_' and, after the "
+        "first, '-' and '.'",
+        QUOTED(name), SETTINGS_NAME_MAX);
 }
 
 static bool fields_equal(enum schema_section section, const void *a, const void *b)

@@ -8,7 +8,6 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
 #include <unistd.h>
 
 struct encoding {
@@ -25,8 +24,7 @@ static uint32_t code_unit(const char *bytes, struct encoding encoding)
     return unit;
 }
 
-/* A wide encoding shows in the first character: a byte-order mark, or ASCII with zeros beside it.
- */
+/* A wide encoding shows in the first character: a byte-order mark, or ASCII beside zeros. */
 static struct encoding detect(const struct textfile *file)
 {
     static const struct encoding wide[] = {{4, false}, {4, true}, {2, false}, {2, true}};
@@ -63,10 +61,10 @@ static int transcode(struct textfile *file, struct encoding encoding, char *erro
     size_t used = 0;
 
     if (file->size % encoding.width)
-        return diagnostic_set(error,
-                              "%s starts as UTF-%zu but ends in the middle of a character; "
-                              "save it again as UTF-8",
-                              file->name, 8 * encoding.width);
+        return diagnostic_at(error, (struct settings_origin){file->name, 0},
+                             "the text starts as UTF-%zu but ends in the middle of a character; "
+                             "save it again as UTF-8",
+                             8 * encoding.width);
 
     char *text = malloc(file->size / 2 * 3 + 1);
 
@@ -129,14 +127,14 @@ static int too_large(const char *name, size_t limit, char *error)
 
 static int read_all(struct textfile *file, int fd, size_t limit, char *error)
 {
-    size_t capacity = 0,
-           expected = S_ISREG(file->status.st_mode) ? (size_t)file->status.st_size : 0;
+    off_t expected = S_ISREG(file->status.st_mode) ? file->status.st_size : 0;
+    size_t capacity = 0;
 
-    if (expected > limit)
+    if (expected > (off_t)limit)
         return too_large(file->name, limit, error);
     for (;;) {
         if (file->size == capacity) {
-            capacity = MIN(MAX(expected, 2 * capacity + 255), limit) + 1;
+            capacity = capacity ? 2 * capacity : (size_t)expected + 256;
 
             char *larger = malloc(capacity);
 
