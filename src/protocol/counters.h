@@ -53,6 +53,7 @@
     X(SESSION_LIMIT, "session_limit", false, WARNING, "sessions refused by the daemon's max_sessions") \
     X(PROXY_ERRORS, "proxy_errors", false, WARNING, "bad PROXY headers from accept_proxy_from") \
     X(ACCEPT_ERRORS, "accept_errors", false, WARNING, "pauses in accepting, for lack of descriptors (LimitNOFILE)") \
+    X(OVERSIZE, "oversize", false, WARNING, "local datagrams dropped as larger than 65,507 bytes") \
     X(SEND_DROPS, "send_drops", false, WARNING, "datagrams that a full socket_buffer refused") \
     X(SEND_ERRORS, "send_errors", false, DEBUG, "datagrams that the network refused") \
     X(RECEIVE_DROPS, "receive_drops", false, WARNING, "arrivals dropped by a full socket_buffer") \

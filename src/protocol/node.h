@@ -142,6 +142,10 @@ void node_forget_link(struct node *node, const void *link);
 /* Takes an incoming TCP connection. On NULL the link stays the host's to close. */
 struct session *node_accept(struct node *node, const struct path *path);
 
+/* Corrects the addresses of an accepted connection, as a load balancer tells them. */
+void session_set_addresses(struct session *session, const struct address *remote,
+                           const struct address *local);
+
 /* Takes an INITIATION from another node's `stranger`. For TCP, `accepted` is what node_accept made
  * of the connection; for UDP it is NULL. */
 void node_adopt(struct node *node, struct session *accepted, const struct datagram *initiation);

@@ -9,6 +9,13 @@ struct session *node_accept(struct node *node, const struct path *path)
     return node->draining ? NULL : session_new(node, CARRIER_TCP, path);
 }
 
+void session_set_addresses(struct session *session, const struct address *remote,
+                           const struct address *local)
+{
+    session->path.remote = *remote;
+    session->path.local = *local;
+}
+
 static bool is_greeting(const struct session *session)
 {
     return session->state == SESSION_AWAITING || session->state == SESSION_DIALLING;
