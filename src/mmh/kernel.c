@@ -3,7 +3,6 @@
 #include "mmh/mac.h"
 
 #include <sodium.h>
-#include <stdatomic.h>
 #include <stdlib.h>
 
 #ifdef HAVE_KERNEL_NEON
@@ -22,14 +21,14 @@
 #define AVX512_HASH NULL
 #endif
 
-static const mmh_kernel kernels[MMH_KERNEL_COUNT] = {
+const mmh_kernel mmh_kernels[MMH_KERNEL_COUNT] = {
     {MMH_KERNEL_PORTABLE, "portable", mmh_portable_hash},
     {MMH_KERNEL_NEON, "neon", NEON_HASH},
     {MMH_KERNEL_AVX2, "avx2", AVX2_HASH},
     {MMH_KERNEL_AVX512, "avx512", AVX512_HASH},
 };
 
-static const mmh_kernel *_Atomic chosen;
+const mmh_kernel *_Atomic mmh_kernel_chosen;
 
 static bool runs_here(const mmh_kernel *kernel)
 {
@@ -63,14 +62,14 @@ static int find(const char *name, const mmh_kernel **found)
         name = getenv("MMH_KERNEL");
     if (!name || !*name || strcmp(name, "auto") == 0) {
         size_t best = MMH_KERNEL_COUNT - 1;
-        while (best > MMH_KERNEL_PORTABLE && vet(&kernels[best]) < 0)
+        while (best > MMH_KERNEL_PORTABLE && vet(&mmh_kernels[best]) < 0)
             best--;
-        *found = &kernels[best];
+        *found = &mmh_kernels[best];
         return 0;
     }
     for (size_t i = 0; i < MMH_KERNEL_COUNT; i++) {
-        if (strcmp(name, kernels[i].name) == 0) {
-            *found = &kernels[i];
+        if (strcmp(name, mmh_kernels[i].name) == 0) {
+            *found = &mmh_kernels[i];
             return vet(*found);
         }
     }
@@ -79,13 +78,13 @@ static int find(const char *name, const mmh_kernel **found)
 
 int mmh_init(void)
 {
-    if (atomic_load(&chosen))
+    if (atomic_load(&mmh_kernel_chosen))
         return 0;
     const mmh_kernel *kernel = NULL;
     const mmh_kernel *none = NULL;
     int error = find("auto", &kernel);
     if (error == 0)
-        atomic_compare_exchange_strong(&chosen, &none, kernel);
+        atomic_compare_exchange_strong(&mmh_kernel_chosen, &none, kernel);
     return error;
 }
 
@@ -94,14 +93,8 @@ int mmh_kernel_select(const char *name)
     const mmh_kernel *kernel = NULL;
     int error = name ? find(name, &kernel) : MMH_ERR_KERNEL_UNKNOWN;
     if (error == 0)
-        atomic_store(&chosen, kernel);
+        atomic_store(&mmh_kernel_chosen, kernel);
     return error;
-}
-
-const mmh_kernel *mmh_kernel_current(void)
-{
-    const mmh_kernel *kernel = atomic_load_explicit(&chosen, memory_order_relaxed);
-    return kernel ? kernel : &kernels[MMH_KERNEL_PORTABLE];
 }
 
 const char *mmh_kernel_name(void)
@@ -112,8 +105,8 @@ const char *mmh_kernel_name(void)
 const char *mmh_kernel_available(size_t index)
 {
     for (size_t i = 0; i < MMH_KERNEL_COUNT; i++) {
-        if (runs_here(&kernels[i]) && index-- == 0)
-            return kernels[i].name;
+        if (runs_here(&mmh_kernels[i]) && index-- == 0)
+            return mmh_kernels[i].name;
     }
     return NULL;
 }

@@ -4,6 +4,7 @@
 
 #include "mmh/lanes.h"
 
+#include <stdatomic.h>
 #include <stddef.h>
 
 #define MMH_BLOCK_WORDS 512
@@ -41,8 +42,15 @@ typedef struct mmh_kernel {
     mmh_kernel_hash *hash; /* NULL if this build lacks the kernel */
 } mmh_kernel;
 
+extern const mmh_kernel *_Atomic mmh_kernel_chosen __attribute__((visibility("hidden")));
+extern const mmh_kernel mmh_kernels[MMH_KERNEL_COUNT] __attribute__((visibility("hidden")));
+
 /* The kernel in use: the portable one until mmh_init has succeeded. */
-const mmh_kernel *mmh_kernel_current(void);
+static inline const mmh_kernel *mmh_kernel_current(void)
+{
+    const mmh_kernel *kernel = atomic_load_explicit(&mmh_kernel_chosen, memory_order_relaxed);
+    return kernel ? kernel : &mmh_kernels[MMH_KERNEL_PORTABLE];
+}
 
 /* The start-up check: whether hash agrees with the portable kernel on some hard cases. */
 bool mmh_kernel_check(mmh_kernel_hash *hash);

@@ -61,8 +61,8 @@ __attribute__((noinline)) static void hash_long(const mmh_batch_key *batch,
     sodium_memzero(hashes, count * sizeof hashes[0]);
 }
 
-void mmh_batch_hash(const mmh_batch_key *batch, const mmh_packet *packets, size_t count,
-                    mmh_lanes *hashes)
+void mmh_batch_hash_many(const mmh_batch_key *batch, const mmh_packet *packets, size_t count,
+                         mmh_lanes *hashes)
 {
     mmh_block blocks[MMH_BATCH_MAX];
     size_t i = 0;

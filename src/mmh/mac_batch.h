@@ -11,8 +11,8 @@
 
 /* An object that holds this must come from mmh_batch_allocate. */
 typedef struct mmh_batch_key {
-    _Alignas(64) uint32_t level_0[MMH_BLOCK_KEY_WORDS];
     mmh_mac_key key;
+    _Alignas(64) uint32_t level_0[MMH_BLOCK_KEY_WORDS];
     uint32_t level_1[MMH_KEY_WORDS_FOR(MMH_BATCH_LONG_BLOCKS * sizeof(mmh_lanes))];
 } mmh_batch_key;
 
@@ -23,9 +23,24 @@ void *mmh_batch_allocate(size_t size);
 void mmh_batch_key_init(mmh_batch_key *batch, const uint8_t *bytes, unsigned tag_bits,
                         const uint8_t *salt);
 
+void mmh_batch_hash_many(const mmh_batch_key *batch, const mmh_packet *packets, size_t count,
+                         mmh_lanes *hashes);
+
 /* Hashes up to MMH_BATCH_MAX packets, taking one without data as empty. The hashes are secret. */
-void mmh_batch_hash(const mmh_batch_key *batch, const mmh_packet *packets, size_t count,
-                    mmh_lanes *hashes);
+MMH_INLINE void mmh_batch_hash(const mmh_batch_key *batch, const mmh_packet *packets, size_t count,
+                               mmh_lanes *hashes)
+{
+    if (count > 1 || !packets->data || packets->size >= MMH_BLOCK_BYTES) {
+        mmh_batch_hash_many(batch, packets, count, hashes);
+        return;
+    }
+    /* A lone packet tends to be one of many peers', whose key has left the cache. */
+    mmh_block block = {packets->data, packets->size};
+#pragma GCC unroll 4
+    for (size_t offset = 0; offset < block.size; offset += 64)
+        __builtin_prefetch((const uint8_t *)batch->level_0 + offset);
+    mmh_kernel_current()->hash(batch->level_0, batch->key.lanes, &block, 1, hashes);
+}
 
 static inline bool mmh_packet_valid(const mmh_packet *packet)
 {

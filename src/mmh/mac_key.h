@@ -16,9 +16,9 @@ typedef struct mmh_mac_key {
 
 /* Pads made ahead of use, since ChaCha20 is several times as fast in bulk. Zeroed, it is empty. */
 typedef struct mmh_pad_cache {
+    uint8_t pads[MMH_PADS_CACHED * MMH_PAD_BYTES];
     uint64_t first;
     uint64_t count;
-    uint8_t pads[MMH_PADS_CACHED * MMH_PAD_BYTES];
 } mmh_pad_cache;
 
 /* What every constructor begins with. Returns false, with errno set, if it must fail. */
@@ -39,6 +39,11 @@ void mmh_pad_cache_fill(mmh_pad_cache *cache, const mmh_mac_key *key, uint64_t c
 static inline bool mmh_pad_cache_holds(const mmh_pad_cache *cache, uint64_t counter)
 {
     return counter - cache->first < cache->count;
+}
+
+static inline void mmh_pad_cache_prefetch(const mmh_pad_cache *cache, uint64_t counter)
+{
+    __builtin_prefetch(cache->pads + (counter - cache->first) % MMH_PADS_CACHED * MMH_PAD_BYTES);
 }
 
 static inline mmh_lanes mmh_pad_at(const uint8_t *pads, uint64_t index)

@@ -1,7 +1,5 @@
 #include "mmh/replay_window.h"
 
-#include <stdbool.h>
-
 static size_t ring_bits(size_t size)
 {
     size_t bits = 64;
@@ -20,8 +18,7 @@ void mmh_replay_window_init(mmh_replay_window *window, size_t size, uint64_t *ri
     *window = (mmh_replay_window){.size = size, .mask = ring_bits(size) - 1, .ring = ring};
 }
 
-/* Moves the window on by count counters. A long jump costs one turn of the ring at most. */
-static inline void extend(mmh_replay_window *window, uint64_t count, bool awaited)
+void mmh_replay_window_extend(mmh_replay_window *window, uint64_t count, bool awaited)
 {
     uint64_t at = window->next;
     window->next += count;
@@ -37,18 +34,17 @@ static inline void extend(mmh_replay_window *window, uint64_t count, bool awaite
     }
 }
 
-void mmh_replay_window_advance(mmh_replay_window *window, uint64_t count)
-{
-    extend(window, count, false);
-}
-
 int mmh_replay_window_admit(mmh_replay_window *window, uint64_t counter)
 {
     if (window->size == 0 && counter != window->next)
         return counter < window->next ? MMH_ERR_REPLAYED : MMH_ERR_OUT_OF_ORDER;
-    if (counter >= window->next) {
-        extend(window, counter - window->next, true);
-        extend(window, 1, false);
+    if (counter > window->next) {
+        mmh_replay_window_extend(window, counter - window->next, true);
+        if (__builtin_add_overflow(counter, window->mask + 1, &window->clean))
+            window->clean = UINT64_MAX;
+    }
+    if (counter == window->next) {
+        mmh_replay_window_advance(window, 1);
         return 0;
     }
     if (window->next - counter > window->size)

@@ -4,10 +4,13 @@
 
 #include "mmh/mac.h"
 
+#include <stdbool.h>
+
 typedef struct mmh_replay_window {
     uint64_t next;  /* one above the highest counter that has passed */
     uint64_t size;  /* 0 demands consecutive counters */
     uint64_t mask;  /* counter & mask is a counter's bit in the ring */
+    uint64_t clean; /* once next has reached this, every bit of the ring is clear */
     uint64_t *ring; /* a bit is set while its counter has been skipped and is still awaited */
 } mmh_replay_window;
 
@@ -23,7 +26,16 @@ void mmh_replay_window_init(mmh_replay_window *window, size_t size, uint64_t *ri
  */
 int mmh_replay_window_admit(mmh_replay_window *window, uint64_t counter);
 
-/* Records the next count counters at once, as that many calls of the above would. */
-void mmh_replay_window_advance(mmh_replay_window *window, uint64_t count);
+/* Moves the window on by count counters. A long jump costs one turn of the ring at most. */
+void mmh_replay_window_extend(mmh_replay_window *window, uint64_t count, bool awaited);
+
+/* Records the next count counters at once, without touching the ring if none is awaited. */
+static inline void mmh_replay_window_advance(mmh_replay_window *window, uint64_t count)
+{
+    if (window->next >= window->clean)
+        window->next += count;
+    else
+        mmh_replay_window_extend(window, count, false);
+}
 
 #endif

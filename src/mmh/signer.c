@@ -7,11 +7,12 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
+/* What every call reads lies together, in neighbouring cache lines. */
 struct mmh_signer {
-    mmh_batch_key batch;
+    mmh_pad_cache cache;
     uint64_t counter;
     unsigned generation;
-    mmh_pad_cache cache;
+    mmh_batch_key batch;
 };
 
 /* Rises in the child of every fork, where an inherited signer would repeat its parent's pads. */
@@ -121,6 +122,7 @@ int mmh_sign(mmh_signer *signer, mmh_packet *packets, size_t count)
             return MMH_ERR_INVALID;
     }
 
+    mmh_pad_cache_prefetch(&signer->cache, signer->counter);
     mmh_lanes hashes[MMH_BATCH_MAX];
     for (size_t done = 0; done < count; done += MMH_BATCH_MAX) {
         size_t part = count - done < MMH_BATCH_MAX ? count - done : MMH_BATCH_MAX;

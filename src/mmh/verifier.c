@@ -9,10 +9,11 @@
 /* After a longer jump the next packet may jump too, and pads made in bulk would go to waste. */
 #define STEADY_GAP_MAX 8
 
+/* What every call reads lies together, in neighbouring cache lines. */
 struct mmh_verifier {
-    mmh_batch_key batch;
-    mmh_replay_window window;
     mmh_pad_cache cache;
+    mmh_replay_window window;
+    mmh_batch_key batch;
     uint64_t ring[];
 };
 
@@ -175,6 +176,7 @@ size_t mmh_verify(mmh_verifier *verifier, mmh_packet *packets, size_t count)
         return 0;
     }
 
+    mmh_pad_cache_prefetch(&verifier->cache, verifier->window.next);
     stray_pads stray;
     stray.filled = false;
     stray.block = 0;

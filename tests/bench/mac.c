@@ -10,7 +10,8 @@
 #include <stdlib.h>
 #include <time.h>
 
-#define ROUNDS 101
+#define ROUNDS 41
+#define WARM_UP_NS 2e6
 #define PACKETS 3072
 #define MIX 0 /* 64, 576 and 1,400 bytes as 7:4:1, shuffled */
 
@@ -112,7 +113,9 @@ static void run_race(race *result, const bench_work *work)
 
     for (size_t round = 0; round < ROUNDS; round++) {
         for (size_t i = 0; i < result->count; i++) {
-            sample(&result->contenders[i], work); /* wakes the vector units that it uses */
+            /* A core takes a while to settle after another kind of instructions. */
+            for (double start = now(); now() - start < WARM_UP_NS;)
+                sample(&result->contenders[i], work);
             samples[i][round] = sample(&result->contenders[i], work);
         }
     }

@@ -22,8 +22,23 @@ MMH_INLINE __m256i load(const void *address)
     return _mm256_loadu_si256(address);
 }
 
-MMH_INLINE step_key load_key(const uint32_t *key)
+/* Keeps the compiler from loading the vector again at each use. */
+MMH_INLINE __m256i load_once(const void *address)
 {
+    __m256i vector = load(address);
+    __asm__("" : "+x"(vector));
+    return vector;
+}
+
+MMH_INLINE step_key load_key(const uint32_t *key, size_t width)
+{
+    if (width == 1) {
+        /* A block alone waits on unaligned loads, not on the multipliers: trade two for shifts. */
+        __m256i at_0 = load_once(key);
+        __m256i at_2 = load_once(key + 2);
+        return (step_key){
+            {at_0, _mm256_srli_epi64(at_0, 32), at_2, _mm256_srli_epi64(at_2, 32), load(key + 4)}};
+    }
     return (step_key){{load(key), load(key + 1), load(key + 2), load(key + 3), load(key + 4)}};
 }
 
@@ -39,7 +54,7 @@ MMH_INLINE void add_words(block_sums *sums, unsigned lanes, const step_key *key,
 
 MMH_INLINE void add_step(block_sums *sums, unsigned lanes, const step_key *key, const uint8_t *data)
 {
-    add_words(sums, lanes, key, load(data));
+    add_words(sums, lanes, key, load_once(data));
 }
 
 MMH_INLINE mmh_lanes finish(block_sums *sums, unsigned lanes, const uint32_t *key, mmh_block block)
@@ -51,13 +66,13 @@ MMH_INLINE mmh_lanes finish(block_sums *sums, unsigned lanes, const uint32_t *ke
 
     if (words < STEP_WORDS) {
         for (size_t i = 0; i < words; i++)
-            totals = mmh_avx2_add_word(totals, mmh_load32(block.data + 4 * i), key + i);
+            totals = mmh_avx2_add_word(totals, mmh_avx2_broadcast(block.data + 4 * i), key + i);
         return mmh_avx2_end_block(totals, key, block);
     }
     if (words % STEP_WORDS != 0) {
         /* One more step that ends with the last whole word, without the words already added. */
         size_t start = words - STEP_WORDS;
-        step_key loaded = load_key(key + start);
+        step_key loaded = load_key(key + start, 1);
         __m256i fresh = load(keep_last + words % STEP_WORDS);
         add_words(sums, lanes, &loaded, _mm256_and_si256(load(block.data + 4 * start), fresh));
     }

@@ -17,11 +17,16 @@ MMH_INLINE __m256i mmh_avx2_totals(__m256i a, __m256i b, __m256i c, __m256i d)
                             _mm256_permute2x128_si256(ab, cd, 0x21));
 }
 
-/* Adds one message word times key[0..3] to the four totals. */
-MMH_INLINE __m256i mmh_avx2_add_word(__m256i totals, uint32_t word, const uint32_t *key)
+MMH_INLINE __m256i mmh_avx2_broadcast(const uint8_t *word)
+{
+    return _mm256_set1_epi32((int)mmh_load32(word));
+}
+
+/* Adds one message word, in every element, times key[0..3] to the four totals. */
+MMH_INLINE __m256i mmh_avx2_add_word(__m256i totals, __m256i word, const uint32_t *key)
 {
     __m256i keys = _mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i *)key));
-    return _mm256_add_epi64(totals, _mm256_mul_epu32(_mm256_set1_epi32((int)word), keys));
+    return _mm256_add_epi64(totals, _mm256_mul_epu32(word, keys));
 }
 
 /* mmh_reduce32 of each total. */
@@ -37,15 +42,26 @@ MMH_INLINE mmh_lanes mmh_avx2_reduce(__m256i totals)
                                      _mm256_mul_epi32(_mm256_srli_epi64(once, 32), fifteen));
     __m256i over = _mm256_cmpgt_epi64(twice, _mm256_set1_epi64x(MMH_PRIME32 - 1));
     __m256i words = _mm256_sub_epi64(twice, _mm256_and_si256(over, fifteen));
-    words = _mm256_permutevar8x32_epi32(words, _mm256_setr_epi32(0, 2, 4, 6, 0, 2, 4, 6));
-    return (mmh_lanes)_mm256_castsi256_si128(words);
+    return (mmh_lanes)_mm_shuffle_ps(_mm_castsi128_ps(_mm256_castsi256_si128(words)),
+                                     _mm_castsi128_ps(_mm256_extracti128_si256(words, 1)), 0x88);
+}
+
+/* mmh_block_last_word in every element, without a trip through the scalar registers. */
+MMH_INLINE __m256i mmh_avx2_last_word(mmh_block block)
+{
+    static const int64_t shifts[4] = {32, 24, 16, 8};
+    if (block.size < 4)
+        return _mm256_set1_epi32((int)mmh_block_last_word(block));
+    __m256i end = _mm256_blend_epi32(mmh_avx2_broadcast(block.data + block.size - 4),
+                                     _mm256_set1_epi32(1), 0xaa);
+    return _mm256_srlv_epi64(end, _mm256_set1_epi64x(shifts[block.size % 4]));
 }
 
 /* Adds the padding word, if the block has one, and reduces. */
 MMH_INLINE mmh_lanes mmh_avx2_end_block(__m256i totals, const uint32_t *key, mmh_block block)
 {
     if (block.size < MMH_BLOCK_BYTES)
-        totals = mmh_avx2_add_word(totals, mmh_block_last_word(block), key + block.size / 4);
+        totals = mmh_avx2_add_word(totals, mmh_avx2_last_word(block), key + block.size / 4);
     return mmh_avx2_reduce(totals);
 }
 

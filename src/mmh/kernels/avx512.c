@@ -14,8 +14,9 @@ typedef struct step_key {
     __m512i at[MMH_LANES_MAX + 1];
 } step_key;
 
-MMH_INLINE step_key load_key(const uint32_t *key)
+MMH_INLINE step_key load_key(const uint32_t *key, size_t width)
 {
+    (void)width;
     return (step_key){{_mm512_loadu_si512(key), _mm512_loadu_si512(key + 1),
                        _mm512_loadu_si512(key + 2), _mm512_loadu_si512(key + 3),
                        _mm512_loadu_si512(key + 4)}};
@@ -48,7 +49,7 @@ MMH_INLINE mmh_lanes finish(block_sums *sums, unsigned lanes, const uint32_t *ke
     size_t left = words % STEP_WORDS;
     if (left != 0) {
         /* A masked load neither reads nor faults on the words that it leaves out. */
-        step_key loaded = load_key(key + words - left);
+        step_key loaded = load_key(key + words - left, 1);
         __mmask16 present = (__mmask16)((1U << left) - 1);
         add_words(sums, lanes, &loaded,
                   _mm512_maskz_loadu_epi32(present, block.data + 4 * (words - left)));

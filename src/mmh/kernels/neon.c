@@ -19,8 +19,9 @@ typedef struct step_key {
     uint32x4_t at[MMH_LANES_MAX];
 } step_key;
 
-MMH_INLINE step_key load_key(const uint32_t *key)
+MMH_INLINE step_key load_key(const uint32_t *key, size_t width)
 {
+    (void)width;
     return (step_key){{vld1q_u32(key), vld1q_u32(key + 1), vld1q_u32(key + 2), vld1q_u32(key + 3)}};
 }
 

@@ -8,7 +8,7 @@
  *   WIDTH, STEP_WORDS   blocks in a group (1, 2 or 4); message words in a vector
  *   block_sums          one block's running sums, all zero at first
  *   step_key            the key vectors of one step
- *   load_key(key)
+ *   load_key(key, width)
  *   add_step(sums, lanes, step_key, data)
  *   finish(sums, lanes, key, block)
  *                       adds what follows the block's last whole step, and returns the hash
@@ -28,8 +28,9 @@ MMH_INLINE size_t add_steps(block_sums *sums, unsigned lanes, const uint32_t *ke
         end = blocks[i].size < end ? blocks[i].size : end;
     end -= end % STEP_BYTES;
 
+#pragma GCC unroll 2
     for (; offset < end; offset += STEP_BYTES) {
-        step_key loaded = load_key((const uint32_t *)((const uint8_t *)key + offset));
+        step_key loaded = load_key((const uint32_t *)((const uint8_t *)key + offset), width);
 #pragma GCC unroll 4
         for (size_t i = 0; i < width; i++)
             add_step(&sums[i], lanes, &loaded, blocks[i].data + offset);
