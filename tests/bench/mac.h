@@ -21,6 +21,7 @@ struct bench_contender {
     enum {
         BENCH_SIGN,
         BENCH_VERIFY,
+        BENCH_PADS, /* the ChaCha20 that signing includes */
         BENCH_UMAC,
         BENCH_GMAC,
         BENCH_SHARED, /* a kernel alone, without pads */

@@ -1,6 +1,8 @@
 /* libmmh's contenders: the public interface on each kernel, and the kernels taken apart. */
 #include "bench/mac.h"
 
+#include "mmh/mac_key.h"
+
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -124,6 +126,15 @@ static void hash_alone(bench_contender *self, const bench_work *work)
     }
 }
 
+static void make_pads(bench_contender *self, const bench_work *work)
+{
+    static const mmh_mac_key key = {.lanes = MMH_LANES_MAX};
+    static _Alignas(64) mmh_pad_cache cache;
+    (void)self;
+    for (size_t counter = 0; counter < work->count; counter += MMH_PADS_CACHED)
+        mmh_pad_cache_fill(&cache, &key, counter);
+}
+
 static void count_bytes(bench_contender *self, const bench_work *work)
 {
     self->turn = 0;
@@ -186,5 +197,7 @@ size_t bench_add_mmh(bench_contender *out, const bench_work *work)
                 next = add_parts(next, work, &yardsticks[j]);
         }
     }
+    if (work->batch == BENCH_BATCH)
+        next = add(next, "", "pads alone", (bench_contender){.kind = BENCH_PADS, .run = make_pads});
     return (size_t)(next - out);
 }
