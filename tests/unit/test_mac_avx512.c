@@ -8,7 +8,7 @@
 
 #if defined __x86_64__ && __has_include(<simde/x86/avx512/loadu.h>)
 #define SIMDE_ENABLE_NATIVE_ALIASES
-#define SIMDE_NO_INLINE /* or a sanitizer build takes minutes */
+#define SIMDE_NO_INLINE /* compiles much sooner */
 #include <simde/x86/avx512/add.h>
 #include <simde/x86/avx512/cast.h>
 #include <simde/x86/avx512/extract.h>
