@@ -20,8 +20,13 @@ struct log_limit {
     uint64_t suppressed;
 };
 
-/* Like log_line. A line that follows suppressed ones says how many there were. */
-void log_limited(struct log_limit *limit, unsigned burst, enum settings_log_level level,
-                 const char *format, ...) __attribute__((format(printf, 4, 5)));
+/* Like log_line. A line that follows suppressed ones says how many there were. The arguments of a
+ * suppressed line are not evaluated, so a flood costs no formatting. */
+#define log_limited(limit, burst, level, ...)                                                      \
+    (log_admits(limit, burst, level) ? log_admitted(limit, level, __VA_ARGS__) : (void)0)
+
+bool log_admits(struct log_limit *limit, unsigned burst, enum settings_log_level level);
+void log_admitted(struct log_limit *limit, enum settings_log_level level, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
 
 #endif

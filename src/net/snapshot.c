@@ -1,0 +1,74 @@
+#include "net/snapshot.h"
+
+#include "net/net_state.h"
+#include "net/remote.h"
+#include "protocol/minmax.h"
+
+#include <stdlib.h>
+
+/* A worker copies this many peers in one turn, so that a large snapshot delays no traffic. */
+enum {
+    PEERS_PER_TURN = 512
+};
+
+struct request {
+    struct snapshot *snapshot;
+    size_t first;
+    bool failed;
+};
+
+static void copy_peers(struct worker *worker, void *argument)
+{
+    struct request *request = argument;
+    size_t end = min_of(request->first + PEERS_PER_TURN, request->snapshot->peer_count);
+    for (size_t i = request->first; i < end; i++) {
+        const struct remote *remote = worker->remotes[i];
+        struct snapshot_peer *copy = &request->snapshot->peers[i];
+        if (!remote)
+            continue;
+        copy->worker = worker->index;
+        peer_status(remote->peer, &copy->status);
+        if (copy->status.sessions == 0)
+            continue;
+        copy->sessions = calloc(copy->status.sessions, sizeof *copy->sessions);
+        if (copy->sessions)
+            peer_sessions(remote->peer, copy->sessions, copy->status.sessions);
+        else
+            request->failed = true;
+    }
+}
+
+static void add_totals(struct worker *worker, void *argument)
+{
+    struct counters *totals = argument;
+    const struct counters *own = node_counters(worker->node);
+    for (size_t i = 0; i < COUNTER_COUNT; i++)
+        totals->value[i] += own->value[i];
+}
+
+struct snapshot *snapshot_take(struct net *net)
+{
+    size_t count = net->plan->settings->peer_count;
+    struct snapshot *snapshot = calloc(1, sizeof *snapshot + count * sizeof(struct snapshot_peer));
+    if (!snapshot)
+        return NULL;
+    snapshot->workers = net->crew.count;
+    snapshot->peer_count = count;
+    struct request request = {.snapshot = snapshot};
+    for (unsigned i = 0; i < net->crew.count; i++) {
+        for (request.first = 0; request.first < count; request.first += PEERS_PER_TURN)
+            mailbox_call(net->crew.workers[i], copy_peers, &request);
+        mailbox_call(net->crew.workers[i], add_totals, &snapshot->totals);
+    }
+    if (!request.failed)
+        return snapshot;
+    snapshot_free(snapshot);
+    return NULL;
+}
+
+void snapshot_free(struct snapshot *snapshot)
+{
+    for (size_t i = 0; snapshot && i < snapshot->peer_count; i++)
+        free(snapshot->peers[i].sessions);
+    free(snapshot);
+}
