@@ -1,0 +1,294 @@
+#include "daemon/control_socket.h"
+
+#include "config/diagnostic.h"
+#include "daemon/lobby.h"
+#include "daemon/report.h"
+
+#include <libgen.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/queue.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+enum {
+    LENGTH_SIZE = sizeof(uint32_t),
+    REQUEST_MAX = 256,
+};
+
+struct client {
+    LIST_ENTRY(client) link;
+    struct control_socket *control;
+    int fd;
+    uv_pipe_t pipe;
+    uv_write_t write;
+    uint8_t request[LENGTH_SIZE + REQUEST_MAX];
+    size_t received;
+    uint8_t *response;
+};
+
+struct control_socket {
+    struct daemon *daemon;
+    struct lobby *lobby;
+    struct sockaddr_un address;
+    struct stat bound; /* zeros until then */
+    LIST_HEAD(, client) clients;
+};
+
+static void on_client_closed(uv_handle_t *handle)
+{
+    struct client *client = handle->data;
+
+    free(client->response);
+    free(client);
+}
+
+static void close_client(struct client *client)
+{
+    if (uv_is_closing((uv_handle_t *)&client->pipe))
+        return;
+    LIST_REMOVE(client, link);
+    lobby_leave(client->control->lobby, client->fd);
+    uv_close((uv_handle_t *)&client->pipe, on_client_closed);
+}
+
+static void on_written(uv_write_t *write, int status)
+{
+    (void)status;
+    close_client(write->handle->data);
+}
+
+static void respond(struct client *client, const Mmhd__Response *response)
+{
+    size_t size = mmhd__response__get_packed_size(response);
+    uint32_t length = htonl((uint32_t)size);
+
+    uv_read_stop((uv_stream_t *)&client->pipe);
+    client->response = malloc(LENGTH_SIZE + size);
+    if (!client->response) {
+        close_client(client);
+        return;
+    }
+    memcpy(client->response, &length, LENGTH_SIZE);
+    mmhd__response__pack(response, client->response + LENGTH_SIZE);
+
+    uv_buf_t buffer = {(char *)client->response, LENGTH_SIZE + size};
+
+    if (uv_write(&client->write, (uv_stream_t *)&client->pipe, &buffer, 1, on_written) < 0)
+        close_client(client);
+}
+
+static void refuse(struct client *client, Mmhd__Response__Result result, const char *why)
+{
+    Mmhd__Response response = MMHD__RESPONSE__INIT;
+
+    response.result = result;
+    response.error = (ProtobufCBinaryData){strlen(why), (uint8_t *)why};
+    respond(client, &response);
+}
+
+static void answer_status(struct client *client)
+{
+    Mmhd__Response response = MMHD__RESPONSE__INIT;
+    const char *error;
+    struct report *report = report_take(client->control->daemon, &error);
+
+    if (!report) {
+        refuse(client, MMHD__RESPONSE__RESULT__FAILED, error);
+        return;
+    }
+    response.status = report_status(report);
+    respond(client, &response);
+    report_release(report);
+}
+
+static void answer_reload(struct client *client)
+{
+    Mmhd__Response response = MMHD__RESPONSE__INIT;
+    struct daemon *daemon = client->control->daemon;
+    enum daemon_result result = daemon_reload(daemon);
+
+    if (result != DAEMON_OK) {
+        refuse(client,
+               result == DAEMON_BAD_INPUT ? MMHD__RESPONSE__RESULT__BAD_CONFIGURATION
+                                          : MMHD__RESPONSE__RESULT__FAILED,
+               daemon->reload_error);
+        return;
+    }
+    response.restart_needed = (char **)daemon->restart_keys;
+    response.n_restart_needed = daemon->restart_key_count;
+    respond(client, &response);
+}
+
+static void answer(struct client *client, size_t size)
+{
+    Mmhd__Request *request = mmhd__request__unpack(NULL, size, client->request + LENGTH_SIZE);
+
+    if (!request) {
+        refuse(client, MMHD__RESPONSE__RESULT__BAD_REQUEST, "the request is malformed");
+        return;
+    }
+    if (request->command == MMHD__REQUEST__COMMAND__STATUS)
+        answer_status(client);
+    else if (request->command == MMHD__REQUEST__COMMAND__RELOAD)
+        answer_reload(client);
+    else
+        refuse(client, MMHD__RESPONSE__RESULT__BAD_REQUEST,
+               "mmhd " PACKAGE_VERSION " does not know this command");
+    mmhd__request__free_unpacked(request, NULL);
+}
+
+static void on_allocate(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)
+{
+    struct client *client = handle->data;
+
+    (void)suggested;
+    buffer->base = (char *)client->request + client->received;
+    buffer->len = sizeof client->request - client->received;
+}
+
+static void on_read(uv_stream_t *stream, ssize_t got, const uv_buf_t *buffer)
+{
+    struct client *client = stream->data;
+    uint32_t length;
+
+    (void)buffer;
+    if (got < 0) {
+        close_client(client);
+        return;
+    }
+    client->received += (size_t)got;
+    if (client->received < LENGTH_SIZE)
+        return;
+    memcpy(&length, client->request, LENGTH_SIZE);
+    length = ntohl(length);
+    if (length > REQUEST_MAX)
+        refuse(client, MMHD__RESPONSE__RESULT__BAD_REQUEST, "the request is too long");
+    else if (client->received >= LENGTH_SIZE + length)
+        answer(client, length);
+}
+
+static void admit(void *owner, int fd)
+{
+    struct control_socket *control = owner;
+    struct client *client = calloc(1, sizeof *client);
+
+    if (!client) {
+        lobby_leave(control->lobby, fd);
+        close(fd);
+        return;
+    }
+    client->control = control;
+    client->fd = fd;
+    LIST_INSERT_HEAD(&control->clients, client, link);
+    uv_pipe_init(&control->daemon->loop, &client->pipe, 0);
+    client->pipe.data = client;
+    if (uv_pipe_open(&client->pipe, fd) < 0) {
+        close_client(client);
+        close(fd);
+    } else if (uv_read_start((uv_stream_t *)&client->pipe, on_allocate, on_read) < 0) {
+        close_client(client);
+    }
+}
+
+static int new_socket(void)
+{
+    return socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+}
+
+/* Makes room for the socket: its folder, as /run loses it at each boot, and its name. */
+static int clear_place(const struct sockaddr_un *address, char error[SETTINGS_ERROR_SIZE])
+{
+    const char *path = address->sun_path;
+    struct sockaddr_un folder = *address;
+    struct stat status;
+
+    if (lstat(path, &status) < 0) {
+        if (errno == ENOENT)
+            mkdir(dirname(folder.sun_path), 0700);
+        return 0;
+    }
+    if (!S_ISSOCK(status.st_mode))
+        return diagnostic_set(error, "control: %s exists and is not a socket; choose another path",
+                              path);
+
+    int probe = new_socket();
+    int cause = probe < 0 || connect(probe, (const struct sockaddr *)address, sizeof *address) < 0
+                    ? errno
+                    : 0;
+
+    if (probe >= 0)
+        close(probe);
+    if (cause == 0 || cause == EAGAIN)
+        return diagnostic_set(error,
+                              "control: %s is in use, so a daemon is running already; stop it, or "
+                              "give this one its own control socket",
+                              path);
+    if (cause == ECONNREFUSED && unlink(path) == 0)
+        return 0;
+    return diagnostic_set(error, "control: cannot take over %s: %s; remove it if no daemon runs",
+                          path, strerror(cause == ECONNREFUSED ? errno : cause));
+}
+
+static int bind_socket(struct control_socket *control, char error[SETTINGS_ERROR_SIZE])
+{
+    const struct sockaddr_un *address = &control->address;
+    int fd = new_socket(), code;
+
+    /* The file takes the socket's mode, so it is never open to others. */
+    if (fd < 0 || fchmod(fd, 0600) < 0 ||
+        bind(fd, (const struct sockaddr *)address, sizeof *address) < 0) {
+        code = -errno;
+        if (fd >= 0)
+            close(fd);
+    } else {
+        lstat(address->sun_path, &control->bound);
+        code = lobby_listen(control->lobby, fd);
+    }
+    if (code == 0)
+        return 0;
+    return diagnostic_set(error,
+                          "control: cannot listen on %s: %s; name a path in a folder that this "
+                          "user may write to",
+                          address->sun_path, strerror(-code));
+}
+
+struct control_socket *control_socket_open(struct daemon *daemon, const char *path,
+                                           char error[SETTINGS_ERROR_SIZE])
+{
+    if (strlen(path) > ENDPOINT_PATH_MAX) {
+        diagnostic_set(error, "control: %s is longer than the limit of %d bytes", path,
+                       ENDPOINT_PATH_MAX);
+        return NULL;
+    }
+
+    struct control_socket *control = calloc(1, sizeof *control);
+
+    if (control) {
+        control->daemon = daemon;
+        control->address.sun_family = AF_UNIX;
+        memcpy(control->address.sun_path, path, strlen(path) + 1);
+        control->lobby = lobby_new(&daemon->loop, "control", admit, control);
+    }
+    if (!control || !control->lobby)
+        diagnostic_no_memory(error);
+    else if (clear_place(&control->address, error) == 0 && bind_socket(control, error) == 0)
+        return control;
+    control_socket_close(control);
+    return NULL;
+}
+
+void control_socket_close(struct control_socket *control)
+{
+    struct stat now;
+
+    if (!control)
+        return;
+    if (lstat(control->address.sun_path, &now) == 0 && now.st_ino == control->bound.st_ino &&
+        now.st_dev == control->bound.st_dev)
+        unlink(control->address.sun_path);
+    while (!LIST_EMPTY(&control->clients))
+        close_client(LIST_FIRST(&control->clients));
+    lobby_close(control->lobby);
+    free(control);
+}

@@ -1,0 +1,15 @@
+/* The Unix socket behind `mmh status` and `mmh reload`. proto/control.proto has its messages. */
+#ifndef DAEMON_CONTROL_SOCKET_H
+#define DAEMON_CONTROL_SOCKET_H
+
+#include "daemon/daemon.h"
+
+/* Binds `path` for this user alone, in place of a socket that a dead daemon left there. Returns
+ * NULL with the cause. */
+struct control_socket *control_socket_open(struct daemon *daemon, const char *path,
+                                           char error[SETTINGS_ERROR_SIZE]);
+
+/* Removes the socket and drops its clients. The loop must run once more. Takes NULL. */
+void control_socket_close(struct control_socket *control);
+
+#endif

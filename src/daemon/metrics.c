@@ -1,0 +1,296 @@
+#include "daemon/metrics.h"
+
+#include "config/diagnostic.h"
+
+#ifdef HAVE_METRICS
+#include "daemon/exposition.h"
+#include "daemon/lobby.h"
+
+#include <microhttpd.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    CONNECTION_MEMORY = 32 << 10,
+    BLOCK_SIZE = 16 << 10,
+    /* Copying a peer's state holds its worker up, so however often clients ask, a report is reused
+     * for this long per peer. */
+    REUSE_NS_PER_PEER = 100000,
+};
+
+struct metrics {
+    struct daemon *daemon;
+    struct lobby *lobby;
+    struct MHD_Daemon *http;
+    uv_poll_t poll;
+    uv_timer_t timer;
+    size_t handles;
+    struct report *report;
+    uint64_t report_expires_ns;
+};
+
+/* Each connection makes one request, so that the lobby's limit is on the time of a request. */
+static enum MHD_Result send_response(struct MHD_Connection *connection, unsigned code,
+                                     const char *type, struct MHD_Response *response)
+{
+    if (!response)
+        return MHD_NO;
+    MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, type);
+    MHD_add_response_header(response, MHD_HTTP_HEADER_CONNECTION, "close");
+    if (code == MHD_HTTP_METHOD_NOT_ALLOWED)
+        MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
+
+    enum MHD_Result result = MHD_queue_response(connection, code, response);
+
+    MHD_destroy_response(response);
+    return result;
+}
+
+static enum MHD_Result send_line(struct MHD_Connection *connection, unsigned code, const char *text)
+{
+    char line[128];
+
+    snprintf(line, sizeof line, "%s\n", text);
+    return send_response(
+        connection, code, "text/plain",
+        MHD_create_response_from_buffer(strlen(line), line, MHD_RESPMEM_MUST_COPY));
+}
+
+static ssize_t read_exposition(void *exposition, uint64_t position, char *out, size_t capacity)
+{
+    size_t size = exposition_read(exposition, out, capacity);
+
+    (void)position;
+    return size ? (ssize_t)size : MHD_CONTENT_READER_END_OF_STREAM;
+}
+
+static void free_exposition(void *exposition)
+{
+    exposition_free(exposition);
+}
+
+static enum MHD_Result send_metrics(struct metrics *metrics, struct MHD_Connection *connection)
+{
+    if (!metrics->report || uv_hrtime() >= metrics->report_expires_ns) {
+        const char *error;
+
+        report_release(metrics->report);
+        metrics->report = report_take(metrics->daemon, &error);
+        if (!metrics->report)
+            return send_line(connection, MHD_HTTP_SERVICE_UNAVAILABLE, error);
+        metrics->report_expires_ns =
+            uv_hrtime() + (uint64_t)report_status(metrics->report)->n_peers * REUSE_NS_PER_PEER;
+    }
+
+    struct exposition *exposition = exposition_new(metrics->report);
+
+    if (!exposition)
+        return MHD_NO;
+
+    struct MHD_Response *response = MHD_create_response_from_callback(
+        MHD_SIZE_UNKNOWN, BLOCK_SIZE, read_exposition, exposition, free_exposition);
+
+    if (!response)
+        exposition_free(exposition);
+    return send_response(connection, MHD_HTTP_OK, EXPOSITION_CONTENT_TYPE, response);
+}
+
+static enum MHD_Result send_health(struct daemon *daemon, struct MHD_Connection *connection)
+{
+    if (!daemon_responsive(daemon))
+        return send_line(connection, MHD_HTTP_SERVICE_UNAVAILABLE, DAEMON_STUCK);
+    if (daemon->draining)
+        return send_line(connection, MHD_HTTP_SERVICE_UNAVAILABLE, "draining");
+    return send_line(connection, MHD_HTTP_OK, "ok");
+}
+
+static enum MHD_Result on_request(void *owner, struct MHD_Connection *connection, const char *url,
+                                  const char *method, const char *version, const char *upload,
+                                  size_t *upload_size, void **state)
+{
+    struct metrics *metrics = owner;
+
+    (void)version, (void)upload, (void)upload_size, (void)state;
+    if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
+        return send_line(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "use GET");
+    if (strcmp(url, "/metrics") == 0)
+        return send_metrics(metrics, connection);
+    if (strcmp(url, "/healthz") == 0)
+        return send_health(metrics->daemon, connection);
+    return send_line(connection, MHD_HTTP_NOT_FOUND, "try /metrics or /healthz");
+}
+
+static void on_connection_change(void *owner, struct MHD_Connection *connection, void **state,
+                                 enum MHD_ConnectionNotificationCode change)
+{
+    struct metrics *metrics = owner;
+
+    (void)state;
+    if (change == MHD_CONNECTION_NOTIFY_CLOSED)
+        lobby_leave(
+            metrics->lobby,
+            MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd);
+}
+
+static void on_timer(uv_timer_t *timer)
+{
+    struct metrics *metrics = timer->data;
+    MHD_UNSIGNED_LONG_LONG wait_ms;
+
+    MHD_run(metrics->http);
+    /* libuv would repeat a timer of 0 ms without looking at any socket or signal between. */
+    if (MHD_get_timeout(metrics->http, &wait_ms) == MHD_YES)
+        uv_timer_start(timer, on_timer, wait_ms ? wait_ms : 1, 0);
+}
+
+static void on_readable(uv_poll_t *poll, int status, int events)
+{
+    struct metrics *metrics = poll->data;
+
+    (void)status, (void)events;
+    on_timer(&metrics->timer);
+}
+
+static void admit(void *owner, int fd)
+{
+    struct metrics *metrics = owner;
+    struct sockaddr_in unused = {.sin_family = AF_INET};
+
+    if (MHD_add_connection(metrics->http, fd, (struct sockaddr *)&unused, sizeof unused) != MHD_YES)
+        lobby_leave(metrics->lobby, fd);
+    on_timer(&metrics->timer);
+}
+
+/* Returns 0 or -errno. */
+static int listen_on(struct lobby *lobby, const struct addrinfo *address)
+{
+    int fd = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), on = 1;
+
+    if (fd < 0)
+        return -errno;
+    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+    if (bind(fd, address->ai_addr, address->ai_addrlen) == 0)
+        return lobby_listen(lobby, fd);
+
+    int code = -errno;
+
+    close(fd);
+    return code;
+}
+
+static bool is_repeated(const struct addrinfo *list, const struct addrinfo *address)
+{
+    for (; list != address; list = list->ai_next)
+        if (list->ai_addrlen == address->ai_addrlen &&
+            memcmp(list->ai_addr, address->ai_addr, address->ai_addrlen) == 0)
+            return true;
+    return false;
+}
+
+static int listen_on_all(struct lobby *lobby, const struct endpoint *endpoint, char *error)
+{
+    const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    char port[8], text[ENDPOINT_TEXT_SIZE];
+    struct addrinfo *list;
+    size_t bound = 0;
+
+    snprintf(port, sizeof port, "%u", endpoint->port);
+
+    int code = getaddrinfo(endpoint->host, port, &hints, &list);
+
+    if (code != 0)
+        return diagnostic_set(error, "metrics: cannot look up %s: %s; write an address",
+                              endpoint->host, gai_strerror(code));
+    for (const struct addrinfo *address = list; address; address = address->ai_next) {
+        if (is_repeated(list, address))
+            continue;
+        code = listen_on(lobby, address);
+        bound += code == 0;
+        /* A name may have addresses of a family that is switched off here. */
+        if (code < 0 && code != -EADDRNOTAVAIL && code != -EAFNOSUPPORT) {
+            bound = 0;
+            break;
+        }
+    }
+    freeaddrinfo(list);
+    if (bound)
+        return 0;
+    return diagnostic_set(error, "metrics: cannot listen on %s: %s; choose another address or port",
+                          endpoint_format(endpoint, text), strerror(-code));
+}
+
+static int start_http(struct metrics *metrics, char *error)
+{
+    /* Evicted connections count until the next turn, hence the margin. */
+    metrics->http = MHD_start_daemon(
+        MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, on_request, metrics,
+        MHD_OPTION_CONNECTION_LIMIT, 2U * LOBBY_CLIENTS_MAX, MHD_OPTION_CONNECTION_MEMORY_LIMIT,
+        (size_t)CONNECTION_MEMORY, MHD_OPTION_CONNECTION_TIMEOUT, LOBBY_STAY_MS / 1000U,
+        MHD_OPTION_NOTIFY_CONNECTION, on_connection_change, metrics, MHD_OPTION_END);
+    if (!metrics->http ||
+        uv_poll_init(&metrics->daemon->loop, &metrics->poll,
+                     MHD_get_daemon_info(metrics->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd) < 0)
+        return diagnostic_set(error, "metrics: libmicrohttpd cannot start");
+    metrics->poll.data = metrics;
+    metrics->handles++;
+    return uv_poll_start(&metrics->poll, UV_READABLE, on_readable);
+}
+
+struct metrics *metrics_open(struct daemon *daemon, const struct endpoint *endpoint,
+                             char error[SETTINGS_ERROR_SIZE])
+{
+    struct metrics *metrics = calloc(1, sizeof *metrics);
+
+    if (metrics) {
+        metrics->daemon = daemon;
+        uv_timer_init(&daemon->loop, &metrics->timer);
+        metrics->timer.data = metrics;
+        metrics->handles = 1;
+        metrics->lobby = lobby_new(&daemon->loop, "metrics", admit, metrics);
+    }
+    if (!metrics || !metrics->lobby)
+        diagnostic_no_memory(error);
+    else if (listen_on_all(metrics->lobby, endpoint, error) == 0 && start_http(metrics, error) == 0)
+        return metrics;
+    metrics_close(metrics);
+    return NULL;
+}
+
+static void on_closed(uv_handle_t *handle)
+{
+    struct metrics *metrics = handle->data;
+
+    if (--metrics->handles == 0)
+        free(metrics);
+}
+
+void metrics_close(struct metrics *metrics)
+{
+    if (!metrics)
+        return;
+    if (metrics->poll.data)
+        uv_close((uv_handle_t *)&metrics->poll, on_closed);
+    uv_close((uv_handle_t *)&metrics->timer, on_closed);
+    if (metrics->http)
+        MHD_stop_daemon(metrics->http);
+    lobby_close(metrics->lobby);
+    report_release(metrics->report);
+}
+
+#else
+
+struct metrics *metrics_open(struct daemon *daemon, const struct endpoint *endpoint,
+                             char error[SETTINGS_ERROR_SIZE])
+{
+    (void)daemon, (void)endpoint;
+    diagnostic_set(error, "metrics: this build is --without-metrics; remove the key");
+    return NULL;
+}
+
+void metrics_close(struct metrics *metrics)
+{
+    (void)metrics;
+}
+
+#endif

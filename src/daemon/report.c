@@ -1,0 +1,215 @@
+#include "daemon/report.h"
+
+#include "mmh/mac.h"
+#include "net/snapshot.h"
+#include "net/sockaddr.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* protobuf-c's strings are not const, though packing only reads them. */
+#define TEXT(constant) ((char *)(constant))
+
+struct report_session {
+    Mmhd__Session message;
+    char remote[SOCKADDR_TEXT_SIZE];
+};
+
+struct report_peer {
+    Mmhd__Peer message;
+    Mmhd__Carrier carriers[CARRIER_COUNT], *carrier_list[CARRIER_COUNT];
+    char name[SETTINGS_NAME_MAX + 1];
+    uint8_t public_key[SETTINGS_KEY_SIZE];
+    uint64_t counters[COUNTER_COUNT];
+};
+
+struct report {
+    size_t readers;
+    Mmhd__Status status;
+    struct counters totals;
+    char *counter_names[COUNTER_COUNT], *peer_counter_names[COUNTER_COUNT];
+    char *restart_keys[SETTINGS_RESTART_KEYS_MAX];
+    char reload_error[SETTINGS_ERROR_SIZE];
+    uint8_t public_key[SETTINGS_KEY_SIZE];
+    struct report_peer *peers;
+    struct report_session *sessions;
+    Mmhd__Session **session_list;
+    size_t session_count;
+};
+
+static void add_session(struct report *report, const struct session_status *from)
+{
+    struct report_session *session = &report->sessions[report->session_count];
+    Mmhd__Session *to = &session->message;
+
+    report->session_list[report->session_count++] = to;
+    mmhd__session__init(to);
+    sockaddr_format(&from->remote, session->remote);
+    to->remote = session->remote;
+    to->dialled = from->dialled;
+    to->silent = from->silent;
+    to->retiring = from->retiring;
+    to->carries_flows = from->carries_flows;
+    to->encrypted = from->encrypted;
+    to->tag_bits = from->tag_bits;
+    to->mtu = from->mtu;
+    to->streams = from->streams;
+    to->round_trip_us = from->round_trip;
+    to->age_us = from->age;
+    to->key_age_us = from->key_age;
+    to->heard_ago_us = from->heard_ago;
+}
+
+static bool is_dialled(const struct peer_settings *peer, enum carrier carrier)
+{
+    for (size_t i = 0; i < peer->address.count; i++)
+        if ((peer->address.items[i].kind == ENDPOINT_UDP) == (carrier == CARRIER_UDP))
+            return true;
+    return false;
+}
+
+static void fill_carrier(struct report *report, Mmhd__Carrier *to, enum carrier carrier,
+                         const struct snapshot_peer *from, const struct peer_settings *settings)
+{
+    mmhd__carrier__init(to);
+    to->name = TEXT(carrier == CARRIER_UDP ? "udp" : "tcp");
+    to->sessions = report->session_list + report->session_count;
+    if (is_dialled(settings, carrier))
+        to->state = MMHD__CARRIER__STATE__DOWN;
+    for (size_t i = 0; i < from->status.sessions; i++) {
+        const struct session_status *session = &from->sessions[i];
+
+        if (session->carrier != carrier)
+            continue;
+        add_session(report, session);
+        to->n_sessions++;
+        if (to->state != MMHD__CARRIER__STATE__UP)
+            to->state = session->silent ? MMHD__CARRIER__STATE__SILENT : MMHD__CARRIER__STATE__UP;
+    }
+    if (from->status.dial_error[carrier] != REASON_NONE)
+        to->error = TEXT(reason_text(from->status.dial_error[carrier]));
+}
+
+static void add_peer(struct report *report, const struct snapshot_peer *from,
+                     const struct peer_settings *settings)
+{
+    struct report_peer *peer = &report->peers[report->status.n_peers];
+    Mmhd__Peer *to = &peer->message;
+
+    report->status.peers[report->status.n_peers++] = to;
+    mmhd__peer__init(to);
+    to->name = memcpy(peer->name, settings->name, sizeof peer->name);
+    to->public_key.data = memcpy(peer->public_key, settings->public_key, SETTINGS_KEY_SIZE);
+    to->public_key.len = SETTINGS_KEY_SIZE;
+    to->worker = from->worker;
+    to->streams = from->status.streams;
+    to->flows = from->status.flows;
+    to->held = from->status.held;
+    to->carriers = peer->carrier_list;
+    for (enum carrier carrier = 0; carrier < CARRIER_COUNT; carrier++) {
+        to->carriers[to->n_carriers++] = &peer->carriers[carrier];
+        fill_carrier(report, &peer->carriers[carrier], carrier, from, settings);
+    }
+    to->counters = peer->counters;
+    for (size_t i = 0; i < COUNTER_COUNT; i++)
+        if (counter_table[i].per_peer)
+            to->counters[to->n_counters++] = from->status.counters.value[i];
+}
+
+static void fill_daemon(struct report *report, const struct daemon *daemon,
+                        const struct snapshot *snapshot)
+{
+    Mmhd__Status *to = &report->status;
+
+    to->version = TEXT(PACKAGE_VERSION);
+    to->public_key.data =
+        memcpy(report->public_key, daemon->at_start.daemon.public_key, SETTINGS_KEY_SIZE);
+    to->public_key.len = SETTINGS_KEY_SIZE;
+    to->kernel = TEXT(mmh_kernel_name());
+    to->workers = snapshot->workers;
+    to->uptime_us = (uv_hrtime() - daemon->started_ns) / 1000;
+    to->draining = daemon->draining;
+    to->reloads = daemon->reloads;
+    to->reload_error.data = memcpy(report->reload_error, daemon->reload_error, SETTINGS_ERROR_SIZE);
+    to->reload_error.len = strlen(report->reload_error);
+    to->restart_needed =
+        memcpy(report->restart_keys, daemon->restart_keys, sizeof report->restart_keys);
+    to->n_restart_needed = daemon->restart_key_count;
+    report->totals = snapshot->totals;
+    to->counters = report->totals.value;
+    to->counter_names = report->counter_names;
+    to->peer_counter_names = report->peer_counter_names;
+    to->n_counters = to->n_counter_names = COUNTER_COUNT;
+    for (size_t i = 0; i < COUNTER_COUNT; i++) {
+        to->counter_names[i] = TEXT(counter_table[i].name);
+        if (counter_table[i].per_peer)
+            to->peer_counter_names[to->n_peer_counter_names++] = to->counter_names[i];
+    }
+}
+
+static struct report *allocate(const struct snapshot *snapshot)
+{
+    struct report *report = calloc(1, sizeof *report);
+    size_t peers = snapshot->peer_count + 1, sessions = 1; /* never an empty allocation */
+
+    if (!report)
+        return NULL;
+    for (size_t i = 0; i < snapshot->peer_count; i++)
+        sessions += snapshot->peers[i].status.sessions;
+    report->readers = 1;
+    mmhd__status__init(&report->status);
+    report->peers = calloc(peers, sizeof *report->peers);
+    report->status.peers = calloc(peers, sizeof(Mmhd__Peer *));
+    report->sessions = calloc(sessions, sizeof *report->sessions);
+    report->session_list = calloc(sessions, sizeof(Mmhd__Session *));
+    if (report->peers && report->status.peers && report->sessions && report->session_list)
+        return report;
+    report_release(report);
+    return NULL;
+}
+
+struct report *report_take(struct daemon *daemon, const char **error)
+{
+    if (!daemon_responsive(daemon)) {
+        *error = DAEMON_STUCK;
+        return NULL;
+    }
+
+    struct snapshot *snapshot = snapshot_take(daemon->net);
+
+    *error = "out of memory";
+    if (!snapshot)
+        return NULL;
+
+    struct report *report = allocate(snapshot);
+
+    if (report) {
+        fill_daemon(report, daemon, snapshot);
+        for (size_t i = 0; i < snapshot->peer_count; i++)
+            add_peer(report, &snapshot->peers[i], &daemon->settings->peers[i]);
+    }
+    snapshot_free(snapshot);
+    return report;
+}
+
+Mmhd__Status *report_status(struct report *report)
+{
+    return &report->status;
+}
+
+struct report *report_share(struct report *report)
+{
+    report->readers++;
+    return report;
+}
+
+void report_release(struct report *report)
+{
+    if (!report || --report->readers > 0)
+        return;
+    free(report->peers);
+    free(report->status.peers);
+    free(report->sessions);
+    free(report->session_list);
+    free(report);
+}
