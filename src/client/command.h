@@ -51,6 +51,11 @@ extern const struct command command_init;
 extern const struct command command_peer_add;
 extern const struct command command_peer_list;
 extern const struct command command_peer_remove;
+extern const struct command command_pipe;
+extern const struct command command_send;
+extern const struct command command_forward;
+extern const struct command command_ping;
+extern const struct command command_bench;
 
 /* The option's argument, "" for a flag that was given, or NULL. */
 const char *command_value(const struct invocation *invocation, const char *option);

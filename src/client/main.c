@@ -4,14 +4,18 @@
 #include "config/suggest.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 static const struct command *const commands[] = {
-    &command_keygen,    &command_pubkey,      &command_init, &command_peer_add,
-    &command_peer_list, &command_peer_remove, NULL, /* the order is that of --help */
+    &command_keygen,   &command_pubkey,    &command_init,
+    &command_peer_add, &command_peer_list, &command_peer_remove,
+    &command_pipe,     &command_send,      &command_forward,
+    &command_ping,     &command_bench,     NULL, /* the order is that of --help */
 };
 
 enum {
@@ -224,8 +228,17 @@ static int run(char **arguments)
     return invocation->command->run(invocation);
 }
 
+/* Otherwise a socket could take the number of a closed standard descriptor, and get its data. */
+static void fill_standard_descriptors(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDONLY) < 0)
+            return;
+}
+
 int main(int argc, char **argv)
 {
+    fill_standard_descriptors();
     signal(SIGPIPE, SIG_IGN);
     if (sodium_init() < 0)
         return command_fail(COMMAND_FAILED, "libsodium cannot start");

@@ -1,0 +1,66 @@
+/* A command's connection to one peer: which carriers are up, and when to give up on them. */
+#ifndef CLIENT_CONNECTION_H
+#define CLIENT_CONNECTION_H
+
+#include "client/command.h"
+#include "net/direct.h"
+
+#define CONNECTION_CARRIER_OPTION                                                                  \
+    {                                                                                              \
+        "carrier", 0, "udp|tcp", "use only this carrier"                                           \
+    }
+
+struct connection_carrier {
+    bool wanted;
+    bool up;
+    enum reason failure; /* set once dialling is not worth waiting for */
+    uint64_t failing_since;
+    struct address address; /* port 0 if none is known */
+    uint64_t pong;          /* the highest token answered */
+    uint64_t pong_at;
+};
+
+struct connection {
+    struct direct direct;
+    struct observer observer;
+    struct settings *settings;
+    const struct peer_settings *peer;
+    char service[SETTINGS_NAME_MAX + 1];
+    struct connection_carrier carriers[CARRIER_COUNT];
+    uint64_t last_token;
+};
+
+enum connection_kind {
+    CONNECTION_TO_PEER,  /* the first operand is PEER, if there is one */
+    CONNECTION_FOR_FLOW, /* it is [PEER/]SERVICE */
+    CONNECTION_FOR_STREAM,
+};
+
+/* Starts libmmh with the kernel that the settings name, if any. Returns an exit status. */
+int connection_start_library(const struct settings *settings);
+
+/* Loads the settings and starts to dial. Returns an exit status, after saying why if it is not
+ * COMMAND_OK; otherwise connection_close must follow. */
+int connection_open(struct connection *connection, const struct invocation *invocation,
+                    enum connection_kind kind);
+
+/* Waits until one wanted carrier is up, or with `all` until each is up or has failed. Returns
+ * false, after saying why, if none is up. */
+bool connection_await(struct connection *connection, bool all);
+
+/* Says why a carrier failed. */
+void connection_explain(const struct connection *connection, enum carrier carrier);
+
+/* Says why a stream or flow to the service ended, and returns COMMAND_FAILED. */
+int connection_fail(const struct connection *connection, enum reason reason);
+
+/* Sends one ping, and returns its round trip in microseconds, or NEVER after `patience`. */
+uint64_t connection_ping(struct connection *connection, enum carrier carrier, uint64_t patience);
+
+/* Waits until the datagrams sent so far have left, and the peer has answered a ping behind them, or
+ * until `*ended` is set. Returns false if the peer stays silent. */
+bool connection_settle(struct connection *connection, const bool *ended);
+
+void connection_close(struct connection *connection);
+
+#endif

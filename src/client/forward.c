@@ -1,0 +1,137 @@
+/* mmh forward: one forward, without editing a file. */
+#include "client/connection.h"
+
+#include <signal.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+
+enum {
+    DRAIN_STEP_MS = 50
+};
+
+/* A bare port is one on this host's loopback, so that nothing is opened to others by accident. */
+static int parse_listen(const struct invocation *invocation, struct endpoint_list *listen)
+{
+    char error[SETTINGS_ERROR_SIZE];
+    char local[32];
+    const char *text = invocation->operands[0];
+    size_t digits = strspn(text, "0123456789");
+    if (digits > 0 && digits <= 5 && !text[digits]) {
+        snprintf(local, sizeof local, "localhost:%s", text);
+        text = local;
+    }
+    int count = endpoint_expand(listen->items, text, 0, error, sizeof error);
+    if (count < 0)
+        return command_usage_error(invocation, "LISTEN: %s", error);
+    if (listen->items->kind == ENDPOINT_ECHO || listen->items->kind == ENDPOINT_DISCARD)
+        return command_usage_error(invocation,
+                                   "LISTEN is udp://HOST:PORT, tcp://HOST:PORT or unix:PATH");
+    listen->count = (size_t)count;
+    return COMMAND_OK;
+}
+
+static void drain(struct net *net, const sigset_t *signals, uint32_t timeout_ms)
+{
+    const struct timespec step = {.tv_nsec = DRAIN_STEP_MS * 1000000L};
+    net_drain(net);
+    for (uint64_t waited = 0; waited < timeout_ms && net_stream_count(net) > 0;
+         waited += DRAIN_STEP_MS)
+        if (sigtimedwait(signals, NULL, &step) > 0)
+            return;
+}
+
+/* Each connection costs a descriptor, and the usual soft limit is only 1,024. */
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+static int serve(const struct settings *settings)
+{
+    const struct forward_settings *forward = settings->forwards;
+    char error[SETTINGS_ERROR_SIZE];
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    raise_descriptor_limit();
+    log_open("mmh");
+    log_set_level(settings->daemon.log_level);
+    struct net *net = net_start(settings, &(struct net_options){.only_peer = forward->peer}, error);
+    if (!net)
+        return command_fail(COMMAND_FAILED, "%s", error);
+    for (size_t i = 0; i < forward->listen.count; i++) {
+        char text[ENDPOINT_TEXT_SIZE];
+        command_say("ready: forwarding %s to %s/%s",
+                    endpoint_format(&forward->listen.items[i], text), forward->peer->name,
+                    forward->service);
+    }
+    int received = 0;
+    sigwait(&signals, &received);
+    if (received == SIGTERM)
+        drain(net, &signals, settings->daemon.drain_timeout);
+    net_stop(net);
+    return COMMAND_OK;
+}
+
+static int forward_with(const struct settings *loaded, const char *target,
+                        struct endpoint_list listen)
+{
+    char error[SETTINGS_ERROR_SIZE];
+    struct forward_settings forward;
+    if (settings_parse_target(loaded, target, &forward, error) != 0)
+        return command_fail(COMMAND_USAGE, "%s", error);
+    forward.listen = listen;
+    memcpy(forward.name, forward.service, sizeof forward.name);
+    if (forward.peer->address.count == 0)
+        return command_fail(COMMAND_USAGE, "peer %s has no address to dial; add one to its section",
+                            forward.peer->name);
+    if (settings_check_forward(&forward, error) != 0)
+        return command_fail(COMMAND_USAGE, "%s", error);
+    int status = connection_start_library(loaded);
+    if (status != COMMAND_OK)
+        return status;
+
+    struct settings settings = *loaded;
+    settings.daemon.listen.count = 0;
+    settings.forwards = &forward;
+    settings.forward_count = 1;
+    status = serve(&settings);
+    sodium_memzero(&settings, sizeof settings);
+    return status;
+}
+
+static int run(const struct invocation *invocation)
+{
+    struct endpoint endpoints[2];
+    struct endpoint_list listen = {.items = endpoints};
+    int status = parse_listen(invocation, &listen);
+    if (status != COMMAND_OK)
+        return status;
+    struct settings *settings = command_load_settings(invocation);
+    if (!settings)
+        return COMMAND_USAGE;
+    status = forward_with(settings, invocation->operands[1], listen);
+    settings_free(settings);
+    return status;
+}
+
+const struct command command_forward = {
+    .name = "forward",
+    .operands = "LISTEN [PEER/]SERVICE",
+    .min_operands = 2,
+    .max_operands = 2,
+    .summary = "Forward a local port or socket to a peer's service",
+    .details =
+        "LISTEN is udp://HOST:PORT, tcp://HOST:PORT or unix:PATH. HOST:PORT means both UDP and\n"
+        "TCP, and PORT alone means both on localhost. It runs until it is interrupted.\n",
+    .run = run,
+};

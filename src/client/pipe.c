@@ -1,0 +1,184 @@
+/* mmh pipe: standard input and output, joined to a stream. */
+#include "client/connection.h"
+#include "client/standard.h"
+#include "net/sockets.h"
+#include "protocol/minmax.h"
+#include "protocol/stream.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#define PROGRESS_EVERY (250 * MILLISECOND)
+
+struct pipe {
+    struct connection connection;
+    struct stream *stream; /* NULL once closed */
+    enum reason reason;
+    struct standard input;
+    struct standard output;
+    bool may_read;
+    bool read_all;
+    bool blocked;
+    bool written_all;
+    const char *trouble; /* with our own input or output */
+    int error;
+    uint64_t sent;
+    uint64_t received;
+    uint64_t started_at;
+};
+
+static void give_up(struct pipe *pipe, const char *trouble)
+{
+    pipe->trouble = trouble;
+    pipe->error = errno;
+    stream_reset(pipe->stream, REASON_RESET);
+}
+
+static size_t on_data(void *context, const struct iovec *parts, size_t count)
+{
+    struct pipe *pipe = context;
+    ssize_t taken = standard_write(&pipe->output, parts, count);
+    if (taken < 0) {
+        give_up(pipe, "write to standard output");
+        return 0;
+    }
+    pipe->blocked = (size_t)taken < sockets_total(parts, count);
+    pipe->received += (size_t)taken;
+    return (size_t)taken;
+}
+
+static void on_end(void *context)
+{
+    struct pipe *pipe = context;
+    pipe->written_all = true;
+    standard_close(&pipe->output, true);
+}
+
+static void on_writable(void *context)
+{
+    struct pipe *pipe = context;
+    pipe->may_read = true;
+    direct_wake(&pipe->connection.direct);
+}
+
+static void on_closed(void *context, enum reason reason)
+{
+    struct pipe *pipe = context;
+    pipe->stream = NULL;
+    pipe->reason = reason;
+    direct_wake(&pipe->connection.direct);
+}
+
+static void finish_input(struct pipe *pipe)
+{
+    pipe->read_all = true;
+    stream_finish(pipe->stream);
+}
+
+static void read_input(struct pipe *pipe)
+{
+    struct iovec parts[STREAM_PARTS_MAX];
+    size_t count = stream_reserve(pipe->stream, parts);
+    pipe->may_read = count > 0;
+    if (count == 0)
+        return;
+    ssize_t size = standard_read(&pipe->input, parts, count);
+    int error = errno;
+    stream_commit(pipe->stream, parts, count, size > 0 ? (size_t)size : 0);
+    errno = error;
+    if (size > 0)
+        pipe->sent += (size_t)size;
+    else if (size == 0)
+        finish_input(pipe);
+    else if (error != EAGAIN && error != EINTR)
+        give_up(pipe, "read standard input");
+}
+
+static void show_progress(struct pipe *pipe, bool last)
+{
+    double seconds = (double)(direct_now(&pipe->connection.direct) - pipe->started_at + 1) / 1e6;
+    double sent = (double)pipe->sent / (1 << 20);
+    double received = (double)pipe->received / (1 << 20);
+    bool terminal = isatty(STDERR_FILENO);
+    fprintf(stderr, "%s%.1f MiB sent, %.1f MiB received, %.1f MiB/s%s%s", terminal ? "\r" : "",
+            sent, received, (sent + received) / seconds, terminal ? "\033[K" : "",
+            last || !terminal ? "\n" : "");
+}
+
+/* Returns whether there is more to do without waiting. */
+static bool step(struct pipe *pipe, bool interactive)
+{
+    /* Nobody types end of file at a conversation that is over. */
+    if (interactive && pipe->written_all && !pipe->read_all)
+        finish_input(pipe);
+    if (pipe->may_read && !pipe->read_all && pipe->input.ready)
+        read_input(pipe);
+    if (pipe->blocked && pipe->output.ready) {
+        pipe->blocked = false;
+        stream_resume(pipe->stream);
+    }
+    bool reading = pipe->may_read && !pipe->read_all;
+    standard_await(&pipe->input, reading);
+    standard_await(&pipe->output, pipe->blocked);
+    return (reading && pipe->input.ready) || (pipe->blocked && pipe->output.ready) ||
+           (interactive && pipe->written_all && !pipe->read_all);
+}
+
+static int transfer(struct pipe *pipe, bool progress)
+{
+    static const struct stream_handler handler = {on_data, on_end, on_writable, on_closed};
+    struct connection *connection = &pipe->connection;
+    struct direct *direct = &connection->direct;
+    bool interactive = isatty(STDIN_FILENO);
+    pipe->stream = stream_open(direct->peer, connection->service, &handler, pipe, &pipe->reason);
+    pipe->started_at = direct_now(direct);
+    uint64_t every = isatty(STDERR_FILENO) ? PROGRESS_EVERY : 4 * PROGRESS_EVERY;
+    uint64_t progress_at = progress ? pipe->started_at + every : NEVER;
+    while (pipe->stream) {
+        direct_turn(direct, step(pipe, interactive) ? 0 : progress_at);
+        if (direct->worker->now >= progress_at) {
+            show_progress(pipe, false);
+            progress_at = direct->worker->now + every;
+        }
+    }
+    if (progress)
+        show_progress(pipe, true);
+    if (pipe->trouble && pipe->error == EPIPE)
+        return COMMAND_FAILED;
+    if (pipe->trouble)
+        return command_fail(COMMAND_FAILED, "cannot %s: %s", pipe->trouble, strerror(pipe->error));
+    return pipe->reason ? connection_fail(connection, pipe->reason) : COMMAND_OK;
+}
+
+static int run(const struct invocation *invocation)
+{
+    struct pipe pipe = {.may_read = true};
+    int status = connection_open(&pipe.connection, invocation, CONNECTION_FOR_STREAM);
+    if (status != COMMAND_OK)
+        return status;
+    status = COMMAND_FAILED;
+    if (connection_await(&pipe.connection, false)) {
+        standard_open(&pipe.input, &pipe.connection.direct, STDIN_FILENO);
+        standard_open(&pipe.output, &pipe.connection.direct, STDOUT_FILENO);
+        status = transfer(&pipe, command_value(invocation, "progress"));
+        standard_close(&pipe.input, false);
+        standard_close(&pipe.output, false);
+    }
+    connection_close(&pipe.connection);
+    return status;
+}
+
+const struct command command_pipe = {
+    .name = "pipe",
+    .operands = "[PEER/]SERVICE",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Join standard input and output to a stream",
+    .details =
+        "The status is 0 only if both directions arrived whole and ended with an authenticated\n"
+        "frame. For ssh: -o ProxyCommand='mmh pipe PEER/ssh'.\n",
+    .options = {{"progress", 0, NULL, "report bytes and speed on standard error"},
+                {"carrier", 0, "tcp", "streams have no other carrier"}},
+    .run = run,
+};
