@@ -21,6 +21,7 @@ TESTS =
 EXTRA_DIST = LICENSE README.md docs scripts tests/vectors
 BENCH_TARGETS =
 LONG_CHECK_TARGETS =
+OTHER_TARGETS =
 
 include src/mmh/mac.am
 include src/mmh/hash.am
@@ -54,4 +55,4 @@ check-long: all
 dist-hook:
 	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
 
-.PHONY: bench check-long $(BENCH_TARGETS) $(LONG_CHECK_TARGETS)
+.PHONY: bench check-long $(BENCH_TARGETS) $(LONG_CHECK_TARGETS) $(OTHER_TARGETS)
