@@ -56,6 +56,8 @@ extern const struct command command_send;
 extern const struct command command_forward;
 extern const struct command command_ping;
 extern const struct command command_bench;
+extern const struct command command_status;
+extern const struct command command_reload;
 
 /* The option's argument, "" for a flag that was given, or NULL. */
 const char *command_value(const struct invocation *invocation, const char *option);

@@ -12,10 +12,13 @@
 #include <unistd.h>
 
 static const struct command *const commands[] = {
-    &command_keygen,   &command_pubkey,    &command_init,
-    &command_peer_add, &command_peer_list, &command_peer_remove,
-    &command_pipe,     &command_send,      &command_forward,
-    &command_ping,     &command_bench,     NULL, /* the order is that of --help */
+    &command_keygen,    &command_pubkey,
+    &command_init,      &command_peer_add,
+    &command_peer_list, &command_peer_remove,
+    &command_pipe,      &command_send,
+    &command_forward,   &command_ping,
+    &command_bench,     &command_status,
+    &command_reload,    NULL, /* the order is that of --help */
 };
 
 enum {

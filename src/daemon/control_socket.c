@@ -2,7 +2,7 @@
 
 #include "config/diagnostic.h"
 #include "daemon/lobby.h"
-#include "daemon/report.h"
+#include "daemon/survey.h"
 
 #include <libgen.h>
 #include <stdlib.h>
@@ -91,15 +91,15 @@ static void answer_status(struct client *client)
 {
     Mmhd__Response response = MMHD__RESPONSE__INIT;
     const char *error;
-    struct report *report = report_take(client->control->daemon, &error);
+    struct survey *survey = survey_take(client->control->daemon, &error);
 
-    if (!report) {
+    if (!survey) {
         refuse(client, MMHD__RESPONSE__RESULT__FAILED, error);
         return;
     }
-    response.status = report_status(report);
+    response.status = survey_status(survey);
     respond(client, &response);
-    report_release(report);
+    survey_release(survey);
 }
 
 static void answer_reload(struct client *client)

@@ -42,7 +42,7 @@ enum {
 };
 
 struct exposition {
-    struct report *report;
+    struct survey *survey;
     size_t family, peer; /* of the next piece */
     char piece[PIECE_MAX];
     size_t size, taken;
@@ -141,7 +141,7 @@ static void put_peer_counter(struct exposition *out, const char *name, const Mmh
 /* Returns false at the end. A piece may be empty. */
 static bool next_piece(struct exposition *out)
 {
-    const Mmhd__Status *status = report_status(out->report);
+    const Mmhd__Status *status = survey_status(out->survey);
     size_t family = out->family;
 
     out->size = out->taken = 0;
@@ -170,12 +170,12 @@ static bool next_piece(struct exposition *out)
     return true;
 }
 
-struct exposition *exposition_new(struct report *report)
+struct exposition *exposition_new(struct survey *survey)
 {
     struct exposition *exposition = calloc(1, sizeof *exposition);
 
     if (exposition)
-        exposition->report = report_share(report);
+        exposition->survey = survey_share(survey);
     return exposition;
 }
 
@@ -195,6 +195,6 @@ size_t exposition_read(struct exposition *exposition, char *out, size_t capacity
 
 void exposition_free(struct exposition *exposition)
 {
-    report_release(exposition->report);
+    survey_release(exposition->survey);
     free(exposition);
 }

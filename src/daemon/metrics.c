@@ -14,7 +14,7 @@
 enum {
     CONNECTION_MEMORY = 32 << 10,
     BLOCK_SIZE = 16 << 10,
-    /* Copying a peer's state holds its worker up, so however often clients ask, a report is reused
+    /* Copying a peer's state holds its worker up, so however often clients ask, a survey is reused
      * for this long per peer. */
     REUSE_NS_PER_PEER = 100000,
 };
@@ -26,8 +26,8 @@ struct metrics {
     uv_poll_t poll;
     uv_timer_t timer;
     size_t handles;
-    struct report *report;
-    uint64_t report_expires_ns;
+    struct survey *survey;
+    uint64_t survey_expires_ns;
 };
 
 /* Each connection makes one request, so that the lobby's limit is on the time of a request. */
@@ -72,18 +72,18 @@ static void free_exposition(void *exposition)
 
 static enum MHD_Result send_metrics(struct metrics *metrics, struct MHD_Connection *connection)
 {
-    if (!metrics->report || uv_hrtime() >= metrics->report_expires_ns) {
+    if (!metrics->survey || uv_hrtime() >= metrics->survey_expires_ns) {
         const char *error;
 
-        report_release(metrics->report);
-        metrics->report = report_take(metrics->daemon, &error);
-        if (!metrics->report)
+        survey_release(metrics->survey);
+        metrics->survey = survey_take(metrics->daemon, &error);
+        if (!metrics->survey)
             return send_line(connection, MHD_HTTP_SERVICE_UNAVAILABLE, error);
-        metrics->report_expires_ns =
-            uv_hrtime() + (uint64_t)report_status(metrics->report)->n_peers * REUSE_NS_PER_PEER;
+        metrics->survey_expires_ns =
+            uv_hrtime() + (uint64_t)survey_status(metrics->survey)->n_peers * REUSE_NS_PER_PEER;
     }
 
-    struct exposition *exposition = exposition_new(metrics->report);
+    struct exposition *exposition = exposition_new(metrics->survey);
 
     if (!exposition)
         return MHD_NO;
@@ -275,7 +275,7 @@ void metrics_close(struct metrics *metrics)
     if (metrics->http)
         MHD_stop_daemon(metrics->http);
     lobby_close(metrics->lobby);
-    report_release(metrics->report);
+    survey_release(metrics->survey);
 }
 
 #else

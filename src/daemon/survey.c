@@ -1,4 +1,4 @@
-#include "daemon/report.h"
+#include "daemon/survey.h"
 
 #include "mmh/mac.h"
 #include "net/snapshot.h"
@@ -10,12 +10,12 @@
 /* protobuf-c's strings are not const, though packing only reads them. */
 #define TEXT(constant) ((char *)(constant))
 
-struct report_session {
+struct survey_session {
     Mmhd__Session message;
     char remote[SOCKADDR_TEXT_SIZE];
 };
 
-struct report_peer {
+struct survey_peer {
     Mmhd__Peer message;
     Mmhd__Carrier carriers[CARRIER_COUNT], *carrier_list[CARRIER_COUNT];
     char name[SETTINGS_NAME_MAX + 1];
@@ -23,7 +23,7 @@ struct report_peer {
     uint64_t counters[COUNTER_COUNT];
 };
 
-struct report {
+struct survey {
     size_t readers;
     Mmhd__Status status;
     struct counters totals;
@@ -31,18 +31,18 @@ struct report {
     char *restart_keys[SETTINGS_RESTART_KEYS_MAX];
     char reload_error[SETTINGS_ERROR_SIZE];
     uint8_t public_key[SETTINGS_KEY_SIZE];
-    struct report_peer *peers;
-    struct report_session *sessions;
+    struct survey_peer *peers;
+    struct survey_session *sessions;
     Mmhd__Session **session_list;
     size_t session_count;
 };
 
-static void add_session(struct report *report, const struct session_status *from)
+static void add_session(struct survey *survey, const struct session_status *from)
 {
-    struct report_session *session = &report->sessions[report->session_count];
+    struct survey_session *session = &survey->sessions[survey->session_count];
     Mmhd__Session *to = &session->message;
 
-    report->session_list[report->session_count++] = to;
+    survey->session_list[survey->session_count++] = to;
     mmhd__session__init(to);
     sockaddr_format(&from->remote, session->remote);
     to->remote = session->remote;
@@ -68,12 +68,12 @@ static bool is_dialled(const struct peer_settings *peer, enum carrier carrier)
     return false;
 }
 
-static void fill_carrier(struct report *report, Mmhd__Carrier *to, enum carrier carrier,
+static void fill_carrier(struct survey *survey, Mmhd__Carrier *to, enum carrier carrier,
                          const struct snapshot_peer *from, const struct peer_settings *settings)
 {
     mmhd__carrier__init(to);
     to->name = TEXT(carrier == CARRIER_UDP ? "udp" : "tcp");
-    to->sessions = report->session_list + report->session_count;
+    to->sessions = survey->session_list + survey->session_count;
     if (is_dialled(settings, carrier))
         to->state = MMHD__CARRIER__STATE__DOWN;
     for (size_t i = 0; i < from->status.sessions; i++) {
@@ -81,7 +81,7 @@ static void fill_carrier(struct report *report, Mmhd__Carrier *to, enum carrier 
 
         if (session->carrier != carrier)
             continue;
-        add_session(report, session);
+        add_session(survey, session);
         to->n_sessions++;
         if (to->state != MMHD__CARRIER__STATE__UP)
             to->state = session->silent ? MMHD__CARRIER__STATE__SILENT : MMHD__CARRIER__STATE__UP;
@@ -90,13 +90,13 @@ static void fill_carrier(struct report *report, Mmhd__Carrier *to, enum carrier 
         to->error = TEXT(reason_text(from->status.dial_error[carrier]));
 }
 
-static void add_peer(struct report *report, const struct snapshot_peer *from,
+static void add_peer(struct survey *survey, const struct snapshot_peer *from,
                      const struct peer_settings *settings)
 {
-    struct report_peer *peer = &report->peers[report->status.n_peers];
+    struct survey_peer *peer = &survey->peers[survey->status.n_peers];
     Mmhd__Peer *to = &peer->message;
 
-    report->status.peers[report->status.n_peers++] = to;
+    survey->status.peers[survey->status.n_peers++] = to;
     mmhd__peer__init(to);
     to->name = memcpy(peer->name, settings->name, sizeof peer->name);
     to->public_key.data = memcpy(peer->public_key, settings->public_key, SETTINGS_KEY_SIZE);
@@ -108,7 +108,7 @@ static void add_peer(struct report *report, const struct snapshot_peer *from,
     to->carriers = peer->carrier_list;
     for (enum carrier carrier = 0; carrier < CARRIER_COUNT; carrier++) {
         to->carriers[to->n_carriers++] = &peer->carriers[carrier];
-        fill_carrier(report, &peer->carriers[carrier], carrier, from, settings);
+        fill_carrier(survey, &peer->carriers[carrier], carrier, from, settings);
     }
     to->counters = peer->counters;
     for (size_t i = 0; i < COUNTER_COUNT; i++)
@@ -116,29 +116,29 @@ static void add_peer(struct report *report, const struct snapshot_peer *from,
             to->counters[to->n_counters++] = from->status.counters.value[i];
 }
 
-static void fill_daemon(struct report *report, const struct daemon *daemon,
+static void fill_daemon(struct survey *survey, const struct daemon *daemon,
                         const struct snapshot *snapshot)
 {
-    Mmhd__Status *to = &report->status;
+    Mmhd__Status *to = &survey->status;
 
     to->version = TEXT(PACKAGE_VERSION);
     to->public_key.data =
-        memcpy(report->public_key, daemon->at_start.daemon.public_key, SETTINGS_KEY_SIZE);
+        memcpy(survey->public_key, daemon->at_start.daemon.public_key, SETTINGS_KEY_SIZE);
     to->public_key.len = SETTINGS_KEY_SIZE;
     to->kernel = TEXT(mmh_kernel_name());
     to->workers = snapshot->workers;
     to->uptime_us = (uv_hrtime() - daemon->started_ns) / 1000;
     to->draining = daemon->draining;
     to->reloads = daemon->reloads;
-    to->reload_error.data = memcpy(report->reload_error, daemon->reload_error, SETTINGS_ERROR_SIZE);
-    to->reload_error.len = strlen(report->reload_error);
+    to->reload_error.data = memcpy(survey->reload_error, daemon->reload_error, SETTINGS_ERROR_SIZE);
+    to->reload_error.len = strlen(survey->reload_error);
     to->restart_needed =
-        memcpy(report->restart_keys, daemon->restart_keys, sizeof report->restart_keys);
+        memcpy(survey->restart_keys, daemon->restart_keys, sizeof survey->restart_keys);
     to->n_restart_needed = daemon->restart_key_count;
-    report->totals = snapshot->totals;
-    to->counters = report->totals.value;
-    to->counter_names = report->counter_names;
-    to->peer_counter_names = report->peer_counter_names;
+    survey->totals = snapshot->totals;
+    to->counters = survey->totals.value;
+    to->counter_names = survey->counter_names;
+    to->peer_counter_names = survey->peer_counter_names;
     to->n_counters = to->n_counter_names = COUNTER_COUNT;
     for (size_t i = 0; i < COUNTER_COUNT; i++) {
         to->counter_names[i] = TEXT(counter_table[i].name);
@@ -147,28 +147,28 @@ static void fill_daemon(struct report *report, const struct daemon *daemon,
     }
 }
 
-static struct report *allocate(const struct snapshot *snapshot)
+static struct survey *allocate(const struct snapshot *snapshot)
 {
-    struct report *report = calloc(1, sizeof *report);
+    struct survey *survey = calloc(1, sizeof *survey);
     size_t peers = snapshot->peer_count + 1, sessions = 1; /* never an empty allocation */
 
-    if (!report)
+    if (!survey)
         return NULL;
     for (size_t i = 0; i < snapshot->peer_count; i++)
         sessions += snapshot->peers[i].status.sessions;
-    report->readers = 1;
-    mmhd__status__init(&report->status);
-    report->peers = calloc(peers, sizeof *report->peers);
-    report->status.peers = calloc(peers, sizeof(Mmhd__Peer *));
-    report->sessions = calloc(sessions, sizeof *report->sessions);
-    report->session_list = calloc(sessions, sizeof(Mmhd__Session *));
-    if (report->peers && report->status.peers && report->sessions && report->session_list)
-        return report;
-    report_release(report);
+    survey->readers = 1;
+    mmhd__status__init(&survey->status);
+    survey->peers = calloc(peers, sizeof *survey->peers);
+    survey->status.peers = calloc(peers, sizeof(Mmhd__Peer *));
+    survey->sessions = calloc(sessions, sizeof *survey->sessions);
+    survey->session_list = calloc(sessions, sizeof(Mmhd__Session *));
+    if (survey->peers && survey->status.peers && survey->sessions && survey->session_list)
+        return survey;
+    survey_release(survey);
     return NULL;
 }
 
-struct report *report_take(struct daemon *daemon, const char **error)
+struct survey *survey_take(struct daemon *daemon, const char **error)
 {
     if (!daemon_responsive(daemon)) {
         *error = DAEMON_STUCK;
@@ -181,35 +181,35 @@ struct report *report_take(struct daemon *daemon, const char **error)
     if (!snapshot)
         return NULL;
 
-    struct report *report = allocate(snapshot);
+    struct survey *survey = allocate(snapshot);
 
-    if (report) {
-        fill_daemon(report, daemon, snapshot);
+    if (survey) {
+        fill_daemon(survey, daemon, snapshot);
         for (size_t i = 0; i < snapshot->peer_count; i++)
-            add_peer(report, &snapshot->peers[i], &daemon->settings->peers[i]);
+            add_peer(survey, &snapshot->peers[i], &daemon->settings->peers[i]);
     }
     snapshot_free(snapshot);
-    return report;
+    return survey;
 }
 
-Mmhd__Status *report_status(struct report *report)
+Mmhd__Status *survey_status(struct survey *survey)
 {
-    return &report->status;
+    return &survey->status;
 }
 
-struct report *report_share(struct report *report)
+struct survey *survey_share(struct survey *survey)
 {
-    report->readers++;
-    return report;
+    survey->readers++;
+    return survey;
 }
 
-void report_release(struct report *report)
+void survey_release(struct survey *survey)
 {
-    if (!report || --report->readers > 0)
+    if (!survey || --survey->readers > 0)
         return;
-    free(report->peers);
-    free(report->status.peers);
-    free(report->sessions);
-    free(report->session_list);
-    free(report);
+    free(survey->peers);
+    free(survey->status.peers);
+    free(survey->sessions);
+    free(survey->session_list);
+    free(survey);
 }
