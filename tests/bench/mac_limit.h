@@ -1,4 +1,7 @@
-/* Eight multiplies and eight adds per vector of message, with no load, shift or reduction. */
+/*
+ * Eight multiplies and eight adds per vector of message, with no load, shift or reduction.
+ * Without the outer unrolling, the loop's speed depends on where the linker puts it.
+ */
 #ifndef BENCH_MAC_LIMIT_H
 #define BENCH_MAC_LIMIT_H
 
@@ -6,7 +9,9 @@
     do {                                                                                           \
         vector sums[8] = {0};                                                                      \
         vector factor = {3};                                                                       \
-        for (size_t step = 0; step < (bytes) / sizeof(vector); step++) {                           \
+        size_t steps = (bytes) / sizeof(vector);                                                   \
+        _Pragma("GCC unroll 8") for (size_t step = 0; step < steps; step++)                        \
+        {                                                                                          \
             _Pragma("GCC unroll 8") for (int i = 0; i < 8; i++)                                    \
             {                                                                                      \
                 vector product;                                                                    \
