@@ -1,5 +1,6 @@
 """A process in the background, with its standard error in a file."""
 
+import contextlib
 import os
 import re
 import signal
@@ -45,6 +46,16 @@ class Process:
     def signal(self, number):
         self.popen.send_signal(number)
 
+    @contextlib.contextmanager
+    def paused(self):
+        """Keeps the process from running, so that its input piles up."""
+        self.signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self.pid, os.WSTOPPED)
+        try:
+            yield
+        finally:
+            self.signal(signal.SIGCONT)
+
     def wait(self, status=0, timeout=PATIENCE):
         """Waits for the end, and asserts a clean log and the status, unless that is None."""
         self.judged = True
@@ -60,8 +71,9 @@ class Process:
         return self.popen.returncode
 
     def stop(self):
-        self.signal(signal.SIGTERM)
+        # In this order: a SIGCONT during the exit would hang LeakSanitizer, which stops threads.
         self.signal(signal.SIGCONT)
+        self.signal(signal.SIGTERM)
         self.wait(self.stop_status)
 
     def kill(self):

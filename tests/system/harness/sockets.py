@@ -2,6 +2,7 @@
 
 import socket
 import struct
+import threading
 
 from .waiting import PATIENCE
 
@@ -62,3 +63,32 @@ def read_all(stream):
 def reset(stream):
     stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
     stream.close()
+
+
+def exchange(address, data):
+    """Sends `data` and an end of file on a new connection, and returns the whole answer."""
+    def write():
+        stream.sendall(data)
+        stream.shutdown(socket.SHUT_WR)
+
+    with connect(address) as stream:
+        writer = threading.Thread(target=write, daemon=True)
+        writer.start()
+        answer = read_all(stream)
+        writer.join()
+        return answer
+
+
+def echoes(sock, data=b"are you there?"):
+    """Whether a stream or a flow to an echo service answers."""
+    sock.sendall(data)
+    return read_exactly(sock, len(data)) == data
+
+
+def is_reset(stream):
+    """Reads to the end, and tells a reset from an end of file."""
+    try:
+        read_all(stream)
+    except ConnectionResetError:
+        return True
+    return False
