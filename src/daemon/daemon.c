@@ -13,6 +13,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
+#include <unistd.h>
 
 enum {
     PULSE_MS = 1000,
@@ -213,12 +214,16 @@ static void on_signal(uv_signal_t *handle, int number)
 {
     struct daemon *daemon = handle->data;
 
-    if (number == SIGHUP)
+    if (number == SIGHUP) {
         daemon_reload(daemon);
-    else if (!daemon->draining)
+    } else if (!daemon_responsive(daemon)) {
+        log_line(SETTINGS_LOG_ERROR, "stopping without a drain, since a worker is stuck");
+        _exit(DAEMON_FAILED);
+    } else if (!daemon->draining) {
         drain(daemon);
-    else
+    } else {
         uv_stop(&daemon->loop);
+    }
 }
 
 /* Comes before the file is read, so that a signal during a slow start waits for its turn. */
