@@ -18,7 +18,7 @@ dist_man_MANS =
 BUILT_SOURCES =
 CLEANFILES = $(EXTRA_PROGRAMS)
 TESTS =
-EXTRA_DIST = LICENSE README.md docs scripts tests/vectors
+EXTRA_DIST = .clang-format .clang-tidy .flake8 LICENSE README.md docs scripts tests/vectors
 BENCH_TARGETS =
 LONG_CHECK_TARGETS =
 OTHER_TARGETS =
@@ -26,6 +26,7 @@ OTHER_TARGETS =
 include src/mmh/mac.am
 include src/mmh/hash.am
 if PROGRAMS
+dist_man_MANS += man/mmh.1
 include src/lab/lab.am
 include proto/proto.am
 include src/config/config.am
