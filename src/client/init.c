@@ -20,6 +20,7 @@ struct site {
     const char *folder;
     char *config, *key, *peers;
     bool is_system;
+    char instance[SETTINGS_NAME_MAX + 1]; /* of mmhd@.service, or empty */
     struct newfile_access access;
     bool made_folder, made_peers, made_key, made_config;
 };
@@ -28,6 +29,21 @@ static bool is_system_folder(const char *folder)
 {
     return path_is_same(folder, SETTINGS_SYSTEM_FOLDER "/.") ||
            path_is_same(folder, SETTINGS_BUILD_FOLDER "/.");
+}
+
+/* A folder directly inside the system's belongs to the instance of mmhd@.service of that name. */
+static bool is_instance_folder(struct site *site)
+{
+    char absolute[PATH_MAX], error[SETTINGS_ERROR_SIZE];
+    char *slash = realpath(site->folder, absolute) ? strrchr(absolute, '/') : NULL;
+
+    if (!slash || settings_check_name(slash + 1, error) < 0)
+        return false;
+    *slash = '\0';
+    if (!path_is_same(absolute, SETTINGS_SYSTEM_FOLDER "/."))
+        return false;
+    memcpy(site->instance, slash + 1, strlen(slash + 1) + 1);
+    return true;
 }
 
 /* A failure shows when the folder itself is made. */
@@ -71,7 +87,7 @@ static int make_folders(struct site *site)
 
     if (!inside)
         return command_fail(COMMAND_FAILED, "out of memory");
-    site->is_system = is_system_folder(inside);
+    site->is_system = is_system_folder(inside) || is_instance_folder(site);
     free(inside);
     if (site->is_system && geteuid() == 0 && open_to_service(site))
         return COMMAND_FAILED;
@@ -96,8 +112,6 @@ static const char *control_line(const struct site *site)
     const size_t room = ENDPOINT_PATH_MAX - strlen("/control.sock");
     char absolute[PATH_MAX];
 
-    if (site->is_system)
-        return "control = /run/mmhd/control.sock";
     if (realpath(site->folder, absolute) && strlen(absolute) <= room &&
         strlen(site->folder) <= room)
         return "control = control.sock";
@@ -114,12 +128,14 @@ static int write_config(struct site *site, const struct endpoint_list *listen)
                          "[daemon]\n"
                          "private_key_file = private.key\n");
     newfile_print_endpoints(&file, "listen", listen);
-    newfile_print(&file,
-                  "%s\n"
-                  "include = " ENROLMENT_PATTERN "\n\n"
-                  "[service echo]\n"
-                  "to = builtin:echo\n",
-                  control_line(site));
+    if (site->is_system)
+        newfile_print(&file, "control = /run/mmhd%s%s/control.sock\n", *site->instance ? "-" : "",
+                      site->instance);
+    else
+        newfile_print(&file, "%s\n", control_line(site));
+    newfile_print(&file, "include = " ENROLMENT_PATTERN "\n\n"
+                         "[service echo]\n"
+                         "to = builtin:echo\n");
     site->made_config = newfile_save(&file, site->config, site->access) == COMMAND_OK;
     return site->made_config ? COMMAND_OK : COMMAND_FAILED;
 }
@@ -135,10 +151,10 @@ static int check_and_report(const struct site *site)
     command_say("wrote %s and %s\n"
                 "  public key:    %s\n"
                 "  enrol a peer:  mmh peer add NAME -c %s -o NAME.conf\n"
-                "  start:         %s%s",
+                "  start:         %s%s%s",
                 site->config, site->key, keyfile_format(settings->daemon.public_key, key),
                 config.text, site->is_system ? "systemctl enable --now mmhd" : "mmhd -c ",
-                site->is_system ? "" : config.text);
+                *site->instance ? "@" : "", site->is_system ? site->instance : config.text);
     settings_free(settings);
     return COMMAND_OK;
 }
