@@ -3,6 +3,7 @@
 #include "protocol/binding.h"
 #include "protocol/flow_wire.h"
 #include "protocol/hold.h"
+#include "protocol/liveness.h"
 #include "protocol/outbox.h"
 #include "protocol/rekey.h"
 #include "protocol/session.h"
@@ -10,9 +11,10 @@
 
 #include <stdlib.h>
 
+/* Places in the queue that nothing else may take. */
 enum {
     REKEY_RESERVE = 4
-}; /* places in the queue that nothing else may take */
+};
 
 struct unacked {
     struct list member;
@@ -207,6 +209,8 @@ uint64_t control_tick(struct session *session)
     if (now >= session->control_resend_at) {
         list_each (link, &session->unacked)
             outbox_send(session, &container_of(link, struct unacked, member)->frame);
+        if (!session->probing)
+            liveness_probe(session);
         if (session->control_resend_after < SECOND / 2)
             session->control_resend_after *= 2;
         session->control_resend_at = now + session->control_resend_after;

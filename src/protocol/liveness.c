@@ -6,6 +6,7 @@
 
 #define RETRY_MIN (125 * MILLISECOND)
 #define RETRY_SILENT (500 * MILLISECOND)
+#define FIRST_ROUND_TRIP_MAX (250 * MILLISECOND)
 
 struct frame liveness_ping(enum ping_kind kind, uint64_t token, uint8_t bytes[WIRE_TOKEN_SIZE])
 {
@@ -25,7 +26,8 @@ void liveness_start(struct session *session)
 {
     uint64_t now = session->node->now;
     session->round_trip = 0;
-    measure(session, now - session->started_at);
+    /* The handshake's time includes its repeats. */
+    measure(session, min_of(now - session->started_at, FIRST_ROUND_TRIP_MAX));
     session->heard_at = now;
     session->answered_at = now;
     fragment_look_up_mtu(session);

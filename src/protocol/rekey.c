@@ -136,11 +136,19 @@ uint64_t rekey_tick(struct session *session)
         return NEVER;
     }
     uint64_t next = min_of(keys_wipe_old(keys, now), due + WIRE_KEYS_OVERDUE);
-    if (!session->path.dialled || session->rekey || keys->heard != keys->installed)
+    if (!session->path.dialled || session->rekey)
         return next;
+    if (keys->heard != keys->installed) {
+        /* A late PONG under the old keys may have ended the probe that announces the new ones. */
+        if (!session->probing)
+            liveness_probe(session);
+        return next;
+    }
     if (now < due && !counters_run_out(keys))
         return min_of(next, due);
-    return start(session) ? next : min_of(next, now + RETRY_AFTER);
+    /* The other end can make its counter run out at will. */
+    bool allowed = bucket_take(&session->rekey_bucket, now, RETRY_AFTER, 2);
+    return allowed && start(session) ? next : min_of(next, now + RETRY_AFTER);
 }
 
 void rekey_forget(struct session *session)
