@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #define STAGGER (250 * MILLISECOND)
+#define REPEAT_AFTER (2 * SECOND)
 #define BACKOFF_FIRST (100 * MILLISECOND)
 #define BACKOFF_WANTED (2 * SECOND)
 #define BACKOFF_IDLE (15 * SECOND)
@@ -59,7 +60,7 @@ static void cancel_attempts(struct dial *dial, const struct session *kept)
     }
     dial->state = state;
     dial->attempts = kept ? 1 : 0;
-    forget_addresses(dial);
+    set_timer(dial, NEVER);
 }
 
 static void end_round(struct dial *dial, enum reason error)
@@ -94,12 +95,33 @@ static void attempt(struct dial *dial, const struct address *remote)
     }
     session_set_peer(session, dial->peer);
     dial->attempts++;
+    if (dial->repeating) {
+        session->deadline =
+            max_of(min_of(dial->deadline, node->now + REPEAT_AFTER), node->now + STAGGER);
+        session_wake(session, session->deadline);
+    } else {
+        dial->deadline = session->deadline;
+    }
     enum reason reason = REASON_UNREACHABLE;
     session->path.link = node->ops->open(node->host, session, dial->carrier, remote, &reason);
     if (session->path.link)
         handshake_initiate(session);
     else
         session_drop(session, reason);
+}
+
+/* An attempt that hangs must not keep the other addresses, or a fresh socket, from their turn. */
+static void repeat_race(struct dial *dial)
+{
+    uint64_t now = dial->peer->node->now;
+    if (now + 2 * STAGGER > dial->deadline)
+        return;
+    dial->repeat_at = now + REPEAT_AFTER;
+    if (is_wanted(dial->peer)) {
+        dial->repeating = true;
+        dial->next = 0;
+    }
+    set_timer(dial, dial->next == 0 ? now : dial->repeat_at);
 }
 
 static void tick(struct timer *timer)
@@ -111,9 +133,12 @@ static void tick(struct timer *timer)
         node->ops->resolve(node->host, dial->peer, dial->carrier);
         return;
     }
+    if (dial->next == dial->count) {
+        repeat_race(dial);
+        return;
+    }
     struct address remote = dial->addresses[dial->next++];
-    if (dial->next < dial->count)
-        set_timer(dial, node->now + STAGGER);
+    set_timer(dial, max_of(node->now + STAGGER, dial->next < dial->count ? 0 : dial->repeat_at));
     attempt(dial, &remote);
 }
 
@@ -143,6 +168,8 @@ void peer_resolved(struct peer *peer, enum carrier carrier, const struct address
     memcpy(dial->addresses, addresses, count * sizeof *addresses);
     dial->count = count;
     dial->state = DIAL_RACING;
+    dial->repeating = false;
+    dial->repeat_at = peer->node->now + REPEAT_AFTER;
     dial->problem = REASON_NONE;
     set_timer(dial, peer->node->now);
 }
@@ -174,6 +201,7 @@ void dial_review(struct dial *dial)
 void dial_reset(struct dial *dial)
 {
     cancel_attempts(dial, NULL);
+    forget_addresses(dial);
     dial->state = DIAL_IDLE;
     dial->backoff = 0;
     dial->error = REASON_NONE;
@@ -189,6 +217,7 @@ void dial_hurry(struct peer *peer)
     }
 }
 
+/* The addresses are kept, since the session may yet be refused. */
 void dial_answered(struct session *session)
 {
     cancel_attempts(dial_of(session), session);

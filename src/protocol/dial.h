@@ -1,5 +1,6 @@
 /* Keeps one session to a peer up on each carrier. A round looks the addresses up afresh, races them
- * with a stagger, and takes the first that answers. Rounds are apart by a jittered backoff. */
+ * with a stagger, and takes the first that answers. While traffic waits, a round that drags on runs
+ * its race again. Rounds are apart by a jittered backoff. */
 #ifndef PROTOCOL_DIAL_H
 #define PROTOCOL_DIAL_H
 

@@ -221,6 +221,9 @@ struct dial {
     size_t count;
     size_t next;
     unsigned attempts; /* under way */
+    bool repeating;    /* every address has been tried once in this round */
+    uint64_t deadline; /* of the last of those attempts */
+    uint64_t repeat_at;
     uint64_t backoff;
     uint64_t ended_at;   /* the last round */
     enum reason problem; /* the most telling one of this round */
