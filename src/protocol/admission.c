@@ -74,3 +74,11 @@ bool admission_grants(struct node *node, enum carrier carrier, const struct data
     node_count(node, NULL, COUNTER_HANDSHAKE_RATE_LIMIT, 1, source);
     return false;
 }
+
+void admission_reset(struct node *node)
+{
+    struct admission *admission = &node->admission;
+    admission->all = 0;
+    admission->unproven = 0;
+    memset(admission->sources, 0, sizeof admission->sources);
+}

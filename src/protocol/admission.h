@@ -8,4 +8,7 @@
  * counted, and perhaps answered with a COOKIE. */
 bool admission_grants(struct node *node, enum carrier carrier, const struct datagram *initiation);
 
+/* Fills the budget. What was spent at one handshake_rate means nothing at another. */
+void admission_reset(struct node *node);
+
 #endif

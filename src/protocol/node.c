@@ -1,3 +1,4 @@
+#include "protocol/admission.h"
 #include "protocol/flow_wire.h"
 #include "protocol/fragment.h"
 #include "protocol/outbox.h"
@@ -115,6 +116,8 @@ void node_free(struct node *node)
 
 void node_set_limits(struct node *node, const struct node_limits *limits)
 {
+    if (limits->handshake_rate != node->limits.handshake_rate)
+        admission_reset(node);
     node->limits = *limits;
 }
 
