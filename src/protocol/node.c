@@ -88,8 +88,14 @@ void node_drain(struct node *node)
 {
     node->draining = true;
     drop_unconfirmed(node);
-    list_each (link, &node->all_peers) {
-        struct peer *peer = container_of(link, struct peer, member);
+    /* Callbacks may remove any peer meanwhile. */
+    struct list pending;
+    list_init(&pending);
+    while (!list_empty(&node->all_peers))
+        list_append(&pending, list_pop(&node->all_peers));
+    while (!list_empty(&pending)) {
+        struct peer *peer = container_of(list_pop(&pending), struct peer, member);
+        list_append(&node->all_peers, &peer->member);
         stream_end_all(&peer->waiting_streams, REASON_SHUTDOWN);
         flow_end_all(peer, NULL, REASON_SHUTDOWN);
         peer_wind_down(peer, REASON_SHUTDOWN, false);

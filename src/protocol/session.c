@@ -152,6 +152,8 @@ static bool admit(struct session *session)
         session_count(session, COUNTER_PEER_SESSION_LIMIT);
         return false;
     }
+    if (session->state == SESSION_CLOSED)
+        return false; /* by the host, when it heard of the one that gave way */
     if (atomic_fetch_add(node->session_total, 1) < node->limits.max_sessions ||
         session->path.dialled)
         return true;

@@ -43,7 +43,8 @@ size_t stream_write(struct stream *stream, const void *data, size_t size);
 /* Ends our direction cleanly. */
 void stream_finish(struct stream *stream);
 
-/* Asks for the bytes that `data` left. May call `data` and `end` before it returns. */
+/* Asks for the bytes that `data` left. May call `data` and `end` before it returns, and so must not
+ * be called from this stream's own `data`. */
 void stream_resume(struct stream *stream);
 
 void stream_reset(struct stream *stream, enum reason reason);
