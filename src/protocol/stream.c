@@ -135,9 +135,11 @@ static void join(struct stream *stream, struct session *session, uint32_t id)
     liveness_traffic(session);
 }
 
+/* The limit is for all of the peer's sessions together, since max_buffer is shared out by it. */
 static bool is_full(struct session *session)
 {
-    if (session->stream_count < session->max_streams)
+    const struct peer *peer = session->peer;
+    if (peer->stream_count - peer->waiting_count < peer->options.max_streams)
         return false;
     session_count(session, COUNTER_STREAM_LIMIT);
     return true;
