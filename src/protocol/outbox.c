@@ -167,10 +167,12 @@ void outbox_write(struct session *session)
             give_up_link(session);
             return;
         }
+        session->stream_output -=
+            (uint64_t)session->stream_output * (size_t)taken / session->output.size;
         queue_drop(&session->output, &node->frame_pool, (size_t)taken);
         session->stalled = (size_t)taken < offered;
     }
-    if (!list_empty(&session->paused) && session->output.size < CARRIER_STREAMS)
+    if (!list_empty(&session->paused) && outbox_takes_streams(session))
         list_append(&node->roomy, &session->roomy);
 }
 

@@ -20,6 +20,12 @@ void outbox_send_untagged(struct session *session, uint8_t *message, size_t size
 /* Makes sure that the next `count` frames for TCP cause no flush. */
 void outbox_make_room(struct node *node, size_t count);
 
+/* Streams have a share of their own, so that a flood of datagrams cannot shut them out. */
+static inline bool outbox_takes_streams(const struct session *session)
+{
+    return session->stream_output < CARRIER_STREAMS && session->output.size < CARRIER_CROWDED;
+}
+
 /* Tags a session's frames with the keys that it has now. */
 void outbox_seal(struct session *session);
 

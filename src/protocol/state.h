@@ -1,4 +1,5 @@
-/* The core's objects, and the bounds that are not settings. Only src/protocol includes this. */
+/* The core's objects, and the bounds that are not settings. Only the core and its tests include
+ * this. */
 #ifndef PROTOCOL_STATE_H
 #define PROTOCOL_STATE_H
 
@@ -17,14 +18,15 @@
 #include "protocol/timer.h"
 
 enum {
-    BATCH_MAX = 256,              /* frames in one mmh_sign or mmh_verify */
-    OUTBOX_SIZE = 256 * 1024,     /* bytes of UDP frames between flushes */
-    CARRIER_STREAMS = 256 * 1024, /* unsent bytes of a TCP session at which streams pause, */
-    CARRIER_FLOWS = 1024 * 1024,  /* at which datagrams are dropped, */
-    CARRIER_FULL = 2048 * 1024,   /* and at which it ends, */
-    CARRIER_PER_STREAM = 256,     /* plus this for each possible stream */
-    CONTROL_UNACKED_MAX = 64,     /* control messages in flight on UDP */
-    HOLD_COUNT_MAX = 4096,        /* datagrams of one peer that wait for a session */
+    BATCH_MAX = 256,               /* frames in one mmh_sign or mmh_verify */
+    OUTBOX_SIZE = 256 * 1024,      /* bytes of UDP frames between flushes */
+    CARRIER_STREAMS = 256 * 1024,  /* unsent bytes of a TCP session's streams at which they pause */
+    CARRIER_FLOWS = 1024 * 1024,   /* unsent bytes of all kinds at which datagrams are dropped, */
+    CARRIER_CROWDED = 1536 * 1024, /* at which streams pause in any case, */
+    CARRIER_FULL = 2048 * 1024,    /* and at which the session ends, */
+    CARRIER_PER_STREAM = 256,      /* plus this for each possible stream */
+    CONTROL_UNACKED_MAX = 64,      /* control messages in flight on UDP */
+    HOLD_COUNT_MAX = 4096,         /* datagrams of one peer that wait for a session */
     HOLD_SIZE_MAX = 2048 * 1024,
     REASSEMBLIES_MAX = 64, /* incomplete datagrams of a node */
     REASSEMBLIES_PER_SESSION = 8,
@@ -143,6 +145,7 @@ struct session {
 
     /* TCP only. */
     struct queue output;
+    size_t stream_output;  /* about how much of it is stream data */
     struct chunk *partial; /* the start of a message */
     bool stalled;          /* the link takes nothing now */
     bool broken;

@@ -18,7 +18,7 @@ static size_t sendable(struct stream *stream)
         stream->wants_credit = true;
         return 0;
     }
-    if (session->output.size >= CARRIER_STREAMS) {
+    if (!outbox_takes_streams(session)) {
         if (list_empty(&stream->paused))
             list_append(&session->paused, &stream->paused);
         return 0;
@@ -78,6 +78,7 @@ void stream_commit(struct stream *stream, const struct iovec *parts, size_t coun
         pool_return(&node->frame_pool, node->spare[--count]);
     if (size == 0)
         return;
+    session->stream_output += size + used * WIRE_HEADER_SIZE;
     stream->credit -= size;
     stream->active_at = node->now;
     liveness_traffic(session);
@@ -117,7 +118,7 @@ void stream_finish(struct stream *stream)
 
 void stream_wake_paused(struct session *session)
 {
-    while (!list_empty(&session->paused) && session->output.size < CARRIER_STREAMS) {
+    while (!list_empty(&session->paused) && outbox_takes_streams(session)) {
         struct stream *stream = container_of(list_pop(&session->paused), struct stream, paused);
         stream->handler->writable(stream->context);
     }
