@@ -33,11 +33,11 @@ static bool assign_owners(struct plan *plan, const struct plan *previous)
     for (size_t i = 0; i < settings->peer_count; i++) {
         if (plan->owners[i] != UNASSIGNED)
             continue;
-        uint8_t idlest = 0;
-        for (uint8_t worker = 1; worker < plan->workers; worker++)
+        unsigned idlest = 0;
+        for (unsigned worker = 1; worker < plan->workers; worker++)
             if (load[worker] < load[idlest])
                 idlest = worker;
-        plan->owners[i] = idlest;
+        plan->owners[i] = (uint8_t)idlest;
         load[idlest]++;
     }
     return true;

@@ -101,7 +101,8 @@ class Hosts(dict):
         hq.shell(f"ip link add wire type veth peer name wire netns {sensor.holder.pid}")
         for name, host in self.items():
             host.shell(f"ip address add {ADDRESSES[name]}/24 dev wire; ip link set wire up")
-            host.serve(8080, "python3", "-m", "http.server", "-b", "127.0.0.1", "-d", "../www", 8080)
+            host.serve(8080, "python3", "-m", "http.server", "-b", "127.0.0.1", "-d", "../www",
+                       8080)
         sensor.shell("ssh-keygen -q -t ed25519 -N '' -f .ssh/id_ed25519; "
                      f"cp .ssh/id_ed25519.pub {hq.home}/.ssh/authorized_keys; "
                      "echo 'StrictHostKeyChecking accept-new' >.ssh/config")
