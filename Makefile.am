@@ -53,7 +53,9 @@ bench: all
 check-long: all
 	@for target in $(LONG_CHECK_TARGETS); do $(MAKE) $(AM_MAKEFLAGS) $$target || exit; done
 
+# Some folders are distributed whole, and a build in the source tree leaves its products there.
 dist-hook:
-	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
+	find $(distdir) \( -name __pycache__ -o -name .deps -o -name .libs -o -name .dirstamp \
+		-o -name '*.o' \) -prune -exec rm -rf {} +
 
 .PHONY: bench check-long $(BENCH_TARGETS) $(LONG_CHECK_TARGETS) $(OTHER_TARGETS)
