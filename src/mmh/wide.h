@@ -19,14 +19,14 @@ struct wide {
     uint64_t low, high;
 };
 
+#ifdef __SIZEOF_INT128__
+
 /* a + b mod 2^128. */
 static inline struct wide wide_add(struct wide a, struct wide b)
 {
-    uint64_t low = a.low + b.low;
-    return (struct wide){low, a.high + b.high + (low < b.low)};
+    __uint128_t sum = ((__uint128_t)a.high << 64 | a.low) + ((__uint128_t)b.high << 64 | b.low);
+    return (struct wide){(uint64_t)sum, (uint64_t)(sum >> 64)};
 }
-
-#ifdef __SIZEOF_INT128__
 
 static inline struct wide wide_multiply(uint64_t a, uint64_t b)
 {
@@ -41,6 +41,12 @@ static inline uint64_t wide_remainder(struct wide a, uint64_t n)
 }
 
 #else
+
+static inline struct wide wide_add(struct wide a, struct wide b)
+{
+    uint64_t low = a.low + b.low;
+    return (struct wide){low, a.high + b.high + (low < b.low)};
+}
 
 static inline struct wide wide_multiply(uint64_t a, uint64_t b)
 {
