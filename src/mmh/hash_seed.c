@@ -32,10 +32,13 @@ static uint64_t next_word(mmh_seed_stream *stream)
 static uint64_t draw_up_to(mmh_seed_stream *stream, uint64_t max)
 {
     uint64_t mask = max ? UINT64_MAX >> __builtin_clzll(max) : 0;
+    if (max == mask)
+        return next_word(stream) & mask; /* with no branch on the secret */
+
     uint64_t word;
     do
         word = next_word(stream) & mask;
-    while (max != mask && word > max); /* a word of whole bits is never even compared */
+    while (word > max);
     return word;
 }
 
