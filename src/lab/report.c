@@ -72,7 +72,9 @@ json_t *lab_json_fraction(const mpq_t fraction)
 
 json_t *lab_json_hex(const uint8_t *bytes, size_t size)
 {
-    return adopt(sodium_bin2hex(lab_allocate(2 * size + 1, 1), 2 * size + 1, bytes, size));
+    char *text = lab_allocate(2 * size + 1, 1);
+    sodium_bin2hex(text, 2 * size + 1, bytes, size);
+    return adopt(text);
 }
 
 void lab_report_add(json_t *report, const char *name, json_t *value)

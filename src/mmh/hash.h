@@ -112,13 +112,14 @@ int mmh_hash_blocks(const mmh_hash *hash, const uint8_t *data, size_t size, uint
 
 void mmh_hash_free(mmh_hash *hash);
 
-/* The hash of a byte string of any length, given in pieces, in constant memory and time. */
+/* The hash of a byte string of any length, given in pieces, in constant memory. */
 typedef struct mmh_digest mmh_digest;
 
 /*
  * params names a family of mmh_hash_blocks, and a block longer than 2 * lanes words.
  * With levels 0 the result is a tree, of one word per lane. With 1 or 2 it is the mixed form, for
  * MMH32 and NMH32: that many levels, then a polynomial mod 2^61 - 1, giving 8 bytes per lane.
+ * The time that hashing takes does not depend on the key.
  */
 mmh_digest *mmh_digest_new(const mmh_hash_params *params, unsigned levels, const uint8_t seed[32],
                            int *error);
