@@ -77,9 +77,10 @@ static enum daemon_result prepare(const char *path, struct settings **settings)
         if ((*settings)->daemon.kernel)
             code = mmh_kernel_select((*settings)->daemon.kernel);
     }
-    if (code < 0)
-        log_line(SETTINGS_LOG_ERROR, "cannot start libmmh: %s", mmh_strerror(code));
-    return code < 0 ? DAEMON_FAILED : DAEMON_OK;
+    if (code == 0)
+        return DAEMON_OK;
+    log_line(SETTINGS_LOG_ERROR, "cannot start libmmh: %s", mmh_strerror(code));
+    return DAEMON_FAILED;
 }
 
 enum daemon_result daemon_check(const char *path)
