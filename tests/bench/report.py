@@ -1,0 +1,156 @@
+"""Draws bench.svg from the benchmarks' TSV files, and lists every target with its verdict."""
+
+import argparse
+import os
+import platform
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import chart
+import results
+import targets
+from results import group, number
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+PACKAGES = ["haproxy", "stunnel4", "spiped", "fastd", "wireguard-go", "iperf3", "libssl3",
+            "nettle-dev", "libipsec-mb-dev"]
+# The works of a panel, its title, its unit, and the better direction.
+PANELS = [
+    ("1400 B", "128-bit tag of 1,400 B", "ns/packet", "less"),
+    ("64 B", "128-bit tag of 64 B", "ns/packet", "less"),
+    ("One TCP stream.*", "One TCP stream", "Gbit/s", "more"),
+    ("One TCP stream.*", "Its cost, in both daemons", "CPU ns/byte", "less"),
+    ("Datagrams of 64 B", "Datagrams of 64 B", "thousand/s", "more"),
+    ("Datagrams of 1,200 B", "Datagrams of 1,200 B", "thousand/s", "more"),
+    ("Round trip", "Round trip on an idle link", "µs median", "less"),
+    ("Many peers", "Receiving from many peers", "CPU µs/packet", "less"),
+]
+# A label, and the endings of a kernel's two contenders whose times are divided.
+MAC_RATIOS = [
+    ("share of the multiply-and-add limit", " multiplies and adds", ""),
+    ("gain from sharing key loads", " hash, one at a time", " hash, shared key loads"),
+]
+
+
+def mac_headline(figures):
+    """Each kernel's signing and UMAC, and of the many GMACs only the fastest."""
+    gmacs = sorted(targets.matching(figures, targets.GMAC, "ns/packet"), key=lambda f: f.value)
+    return (targets.matching(figures, f"{targets.SIGNING}|Nettle.*", "ns/packet") +
+            [figure._replace(contender="ipsec-mb's fastest GMAC") for figure in gmacs[:1]])
+
+
+def panels(figures):
+    for works, title, unit, better in PANELS:
+        chosen = [figure for figure in figures if re.fullmatch(works, figure.work)
+                  and figure.unit == unit and figure.contender != "no tunnel"]
+        if unit == "ns/packet":
+            chosen = mac_headline(chosen)
+        bars = [(figure.contender, figure.value, bool(re.match("mmh|.*peer", figure.contender)))
+                for figure in sorted(chosen, key=lambda f: f.value, reverse=better == "more")]
+        if bars:
+            yield chart.Panel(title, f"{unit}; {better} is better", bars)
+
+
+def table(head, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *rows])
+
+
+def verdict_table(figures):
+    return table(["Work", "What", "Result", "Target", ""],
+                 [[*verdict[:4], verdict.word()] for verdict in targets.judge(figures)])
+
+
+def mac_ratios(times):
+    """Takes times by contender and work, and returns ratios in the same form."""
+    ratios = {}
+    for name, work in times:
+        for label, above, below in MAC_RATIOS:
+            if (name + above, work) in times and (name + below, work) in times:
+                ratio = times[name + above, work] / times[name + below, work]
+                ratios[f"{name}: {label}", work] = ratio
+    return ratios
+
+
+def grid(corner, values):
+    names, works = (dict.fromkeys(keys) for keys in zip(*values))
+    return table([corner, *works], [
+        [name, *(number(values[name, work]) if (name, work) in values else "" for work in works)]
+        for name in names])
+
+
+def mac_tables(figures):
+    batched, single = ({(figure.contender, figure.work): figure.value for figure in figures
+                        if ("unbatched" in figure.work) == alone} for alone in (False, True))
+    ratios = mac_ratios(batched)
+    parts = tuple(suffix for _, *suffixes in MAC_RATIOS for suffix in suffixes if suffix)
+    whole = {key: value for key, value in batched.items() if not key[0].endswith(parts)}
+    grids = ("ns per packet", whole), ("Ratio", ratios), ("ns per packet", single)
+    return "\n\n".join(grid(corner, values) for corner, values in grids if values)
+
+
+def figure_table(figures, with_targets=False):
+    verdicts = {(verdict.work, verdict.what): f"{verdict.target}: {verdict.word()}"
+                for verdict in targets.judge(figures)}
+    columns = 4 if with_targets else 3
+    return table(["Work", "Of", "Figures", "Target"][:columns], [
+        [work if index == 0 else "", name,
+         "; ".join(f"{number(figure.value)} {figure.unit}" for figure in own),
+         verdicts.get((work, name), "")][:columns]
+        for work, of_work in group(figures, "work").items()
+        for index, (name, own) in enumerate(group(of_work, "contender").items())])
+
+
+def machine():
+    processor = Path("/proc/cpuinfo").read_text()
+    model = re.search(r"model name\s*: (.*)", processor)
+    flags = set(processor.split())
+    versions = subprocess.run(["dpkg-query", "-W", "-f", "${Package} ${source:Upstream-Version}\n",
+                               *PACKAGES], capture_output=True, text=True).stdout.splitlines()
+    lacks = "" if "avx512f" in flags else (
+        " It has no AVX-512, so neither the `avx512` kernel nor AVX-512 GMAC was run.")
+    return (f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores"
+            f"{' of a virtual machine' if 'hypervisor' in flags else ''}, "
+            f"Linux {platform.release().split('-')[0]}.{lacks} "
+            f"Debian's {', '.join(versions)}.")
+
+
+def rewrite(page, sections):
+    text = page.read_text()
+    for name, body in sections.items():
+        start, end = f"<!-- {name} -->\n", f"<!-- /{name} -->\n"
+        if start not in text or end not in text:
+            sys.exit(f"{page} lacks the marks {start.strip()} and {end.strip()}")
+        text = f"{text.split(start)[0]}{start}{body}\n{end}{text.split(end)[1]}"
+    page.write_text(text)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--build", type=Path, default=Path(), metavar="FOLDER",
+                        help="holds the TSV files; default the current one")
+    parser.add_argument("--docs", action="store_true",
+                        help="also rewrite the tables and the chart of docs/performance.md")
+    options = parser.parse_args()
+    parts = {name: results.read(options.build / f"bench-{name}.tsv")
+             for name in ("mac", "tunnel", "load")}
+    missing = [f"bench-{name}" for name in parts if not parts[name]]
+    if len(missing) == len(parts) or (missing and options.docs):
+        sys.exit(f"figures are missing: run make {' '.join(missing)}")
+    mac, tunnel, load = parts.values()
+
+    for verdict in targets.judge(mac + tunnel + load):
+        print(f"{verdict.work}: {verdict}")
+    picture = chart.draw(list(panels(mac + tunnel)))
+    (options.build / "bench.svg").write_text(picture)
+    if options.docs:
+        rewrite(DOCS / "performance.md", {
+            "targets": verdict_table(mac + tunnel), "tunnel": figure_table(tunnel),
+            "load": figure_table(load, with_targets=True), "mac": mac_tables(mac),
+            "machine": machine()})
+        (DOCS / "performance.svg").write_text(picture)
+
+
+if __name__ == "__main__":
+    main()
