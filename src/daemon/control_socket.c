@@ -3,12 +3,12 @@
 #include "config/diagnostic.h"
 #include "daemon/lobby.h"
 #include "daemon/survey.h"
+#include "net/sockets.h"
 
 #include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/queue.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 enum {
@@ -191,11 +191,6 @@ static void admit(void *owner, int fd)
     }
 }
 
-static int new_socket(void)
-{
-    return socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-}
-
 /* Makes room for the socket: its folder, as /run loses it at each boot, and its name. */
 static int clear_place(const struct sockaddr_un *address, char error[SETTINGS_ERROR_SIZE])
 {
@@ -212,10 +207,7 @@ static int clear_place(const struct sockaddr_un *address, char error[SETTINGS_ER
         return diagnostic_set(error, "control: %s exists and is not a socket; choose another path",
                               path);
 
-    int probe = new_socket();
-    int cause = probe < 0 || connect(probe, (const struct sockaddr *)address, sizeof *address) < 0
-                    ? errno
-                    : 0;
+    int probe = sockets_connect_unix(path), cause = probe < 0 ? errno : 0;
 
     if (probe >= 0)
         close(probe);
@@ -233,7 +225,7 @@ static int clear_place(const struct sockaddr_un *address, char error[SETTINGS_ER
 static int bind_socket(struct control_socket *control, char error[SETTINGS_ERROR_SIZE])
 {
     const struct sockaddr_un *address = &control->address;
-    int fd = new_socket(), code;
+    int fd = sockets_new(AF_UNIX, SOCK_STREAM), code;
 
     /* The file takes the socket's mode, so it is never open to others. */
     if (fd < 0 || fchmod(fd, 0600) < 0 ||
@@ -266,8 +258,7 @@ struct control_socket *control_socket_open(struct daemon *daemon, const char *pa
 
     if (control) {
         control->daemon = daemon;
-        control->address.sun_family = AF_UNIX;
-        memcpy(control->address.sun_path, path, strlen(path) + 1);
+        sockets_unix_name(&control->address, path);
         control->lobby = lobby_new(&daemon->loop, "control", admit, control);
     }
     if (!control || !control->lobby)

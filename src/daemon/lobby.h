@@ -9,7 +9,7 @@
 #include <uv.h>
 
 enum {
-    LOBBY_LISTENERS_MAX = 4,
+    LOBBY_LISTENERS_MAX = 8,
     LOBBY_CLIENTS_MAX = 16,
     LOBBY_STAY_MS = 10000,
 };

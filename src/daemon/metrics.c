@@ -5,11 +5,12 @@
 #ifdef HAVE_METRICS
 #include "daemon/exposition.h"
 #include "daemon/lobby.h"
+#include "net/resolver.h"
+#include "net/sockets.h"
 
 #include <microhttpd.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 enum {
     CONNECTION_MEMORY = 32 << 10,
@@ -163,61 +164,40 @@ static void admit(void *owner, int fd)
 }
 
 /* Returns 0 or -errno. */
-static int listen_on(struct lobby *lobby, const struct addrinfo *address)
+static int listen_on(struct lobby *lobby, const struct address *address)
 {
-    int fd = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), on = 1;
+    union sockaddr_ip name;
+    socklen_t size = sockaddr_from_address(&name, address, false);
+    int fd = sockets_new_for(address, SOCK_STREAM);
 
     if (fd < 0)
         return -errno;
-    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-    if (bind(fd, address->ai_addr, address->ai_addrlen) == 0)
+    sockets_set(fd, SOL_SOCKET, SO_REUSEADDR, 1);
+    if (bind(fd, &name.any, size) == 0)
         return lobby_listen(lobby, fd);
-
-    int code = -errno;
-
-    close(fd);
-    return code;
-}
-
-static bool is_repeated(const struct addrinfo *list, const struct addrinfo *address)
-{
-    for (; list != address; list = list->ai_next)
-        if (list->ai_addrlen == address->ai_addrlen &&
-            memcmp(list->ai_addr, address->ai_addr, address->ai_addrlen) == 0)
-            return true;
-    return false;
+    sockets_abandon(fd);
+    return -errno;
 }
 
 static int listen_on_all(struct lobby *lobby, const struct endpoint *endpoint, char *error)
 {
-    const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
-    char port[8], text[ENDPOINT_TEXT_SIZE];
-    struct addrinfo *list;
-    size_t bound = 0;
+    char text[ENDPOINT_TEXT_SIZE];
+    struct addresses addresses = {0};
+    const char *problem = resolver_wait_for(endpoint, &addresses);
+    size_t missing = 0;
 
-    snprintf(port, sizeof port, "%u", endpoint->port);
-
-    int code = getaddrinfo(endpoint->host, port, &hints, &list);
-
-    if (code != 0)
-        return diagnostic_set(error, "metrics: cannot look up %s: %s; write an address",
-                              endpoint->host, gai_strerror(code));
-    for (const struct addrinfo *address = list; address; address = address->ai_next) {
-        if (is_repeated(list, address))
-            continue;
-        code = listen_on(lobby, address);
-        bound += code == 0;
+    for (size_t i = 0; !problem && i < addresses.count; i++) {
+        int code = listen_on(lobby, &addresses.items[i]);
         /* A name may have addresses of a family that is switched off here. */
-        if (code < 0 && code != -EADDRNOTAVAIL && code != -EAFNOSUPPORT) {
-            bound = 0;
-            break;
-        }
+        bool is_missing = code == -EADDRNOTAVAIL || code == -EAFNOSUPPORT;
+
+        if (code < 0 && (!is_missing || ++missing == addresses.count))
+            problem = strerror(-code);
     }
-    freeaddrinfo(list);
-    if (bound)
+    if (!problem)
         return 0;
     return diagnostic_set(error, "metrics: cannot listen on %s: %s; choose another address or port",
-                          endpoint_format(endpoint, text), strerror(-code));
+                          endpoint_format(endpoint, text), problem);
 }
 
 static int start_http(struct metrics *metrics, char *error)

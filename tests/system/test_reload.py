@@ -218,7 +218,8 @@ def test_a_new_idle_timeout_applies(site, side):
     site.start(server, client)
     assert service.echoes(site.connect(address))
     host = server if side == "server" else client
-    host.section("service echo" if host is server else f"forward f{address[1]}", idle_timeout="200ms")
+    title = "service echo" if host is server else f"forward f{address[1]}"
+    host.section(title, idle_timeout="200ms")
     apply(host)
     with pytest.raises(ConnectionResetError):
         site.connect(address).recv(1)
