@@ -136,21 +136,31 @@ static void join(struct stream *stream, struct session *session, uint32_t id)
 }
 
 /* The limit is for all of the peer's sessions together, since max_buffer is shared out by it. */
-static bool is_full(struct session *session)
+static bool is_full(const struct peer *peer)
 {
-    const struct peer *peer = session->peer;
-    if (peer->stream_count - peer->waiting_count < peer->options.max_streams)
-        return false;
-    session_count(session, COUNTER_STREAM_LIMIT);
-    return true;
+    return peer->stream_count - peer->waiting_count >= peer->options.max_streams;
+}
+
+/* Streams on a dead connection must not keep new ones out. So a silent session gives way, and the
+ * others are probed in time for the next try. Returns whether one ended. */
+static bool evict_silent(struct session *needy)
+{
+    list_each (link, &needy->peer->sessions) {
+        struct session *session = container_of(link, struct session, member);
+        if (session == needy || session->stream_count == 0)
+            continue;
+        if (session->silent) {
+            session_close(session, REASON_TIMEOUT);
+            return true;
+        }
+        if (!session->probing)
+            liveness_probe(session);
+    }
+    return false;
 }
 
 static void start(struct stream *stream, struct session *session)
 {
-    if (is_full(session)) {
-        stream_end(stream, REASON_MAX_STREAMS);
-        return;
-    }
     join(stream, session, session->next_stream);
     session->next_stream += 2;
     control_send(session, &(struct control){.kind = WIRE__CONTROL__KIND__OPEN_STREAM,
@@ -165,8 +175,16 @@ static void start(struct stream *stream, struct session *session)
 
 void stream_start_waiting(struct peer *peer)
 {
-    while (peer->route[CARRIER_TCP] && !list_empty(&peer->waiting_streams))
-        start(list_first(&peer->waiting_streams, struct stream, member), peer->route[CARRIER_TCP]);
+    while (peer->route[CARRIER_TCP] && !list_empty(&peer->waiting_streams)) {
+        struct session *session = peer->route[CARRIER_TCP];
+        struct stream *stream = list_first(&peer->waiting_streams, struct stream, member);
+        if (!is_full(peer)) {
+            start(stream, session);
+        } else if (!evict_silent(session)) {
+            session_count(session, COUNTER_STREAM_LIMIT);
+            stream_end(stream, REASON_MAX_STREAMS);
+        }
+    }
 }
 
 static enum reason objection_to_opening(struct peer *peer)
@@ -217,8 +235,15 @@ bool stream_take_open(struct session *session, uint32_t id, const char *service)
     if (id <= session->last_remote_stream || id % 2 == session->next_stream % 2)
         return false;
     session->last_remote_stream = id;
-    if (node->draining || is_full(session)) {
-        send_reset(session, id, node->draining ? REASON_SHUTDOWN : REASON_MAX_STREAMS);
+    if (node->draining) {
+        send_reset(session, id, REASON_SHUTDOWN);
+        return true;
+    }
+    if (is_full(session->peer) && evict_silent(session) && session->state != SESSION_UP)
+        return true;
+    if (is_full(session->peer)) {
+        session_count(session, COUNTER_STREAM_LIMIT);
+        send_reset(session, id, REASON_MAX_STREAMS);
         return true;
     }
     struct stream *stream = create(session->peer);
