@@ -1,0 +1,189 @@
+#include "sim/exchange.h"
+#include "sim/host.h"
+#include "sim/scenario.h"
+#include "sim/transfer.h"
+
+#define RECOVERY (5 * SECOND)
+#define STEP (250 * MILLISECOND)
+
+/* By then an idle end has noticed that a connection is dead. */
+#define LAST_RESET (15 * SECOND + WIRE_SILENT_AFTER + WIRE_TCP_PATIENCE + 20 * SECOND)
+
+static struct contact *reverse_of(const struct contact *contact)
+{
+    return world_contact(contact->other, contact->host->index);
+}
+
+static bool can_use(const struct contact *contact, enum carrier carrier)
+{
+    const struct peer_options *other = &reverse_of(contact)->options;
+    return contact->options.dial[carrier] || (other->dial[carrier] && other->offers_services);
+}
+
+static void end_faults(unsigned hosts)
+{
+    struct weather *weather = &world.weather;
+    *weather = (struct weather){.latency = weather->latency,
+                                .lookup_time = weather->lookup_time,
+                                .mtu = weather->mtu,
+                                .tcp_capacity = weather->tcp_capacity};
+    world_tell(&world.hosts[SERVER], "the storm is over");
+    world.meddle = NULL;
+    heap.fail_at = 0;
+    heap.fail_odds = 0;
+    list_each (at, &world.links) {
+        struct link *link = container_of(at, struct link, member);
+        if (link->due != NEVER)
+            link->due = min_of(link->due, world.now + STEP);
+    }
+    settings_reconcile(hosts);
+    for (unsigned i = 0; i < hosts; i++)
+        host_start(&world.hosts[i]);
+}
+
+/* All the dialling ends send at once, since the time runs for all of them. */
+static void expect_datagrams_to_resume(unsigned hosts)
+{
+    struct exchange *exchanges[HOSTS] = {0};
+    unsigned waiting = hosts - 1;
+    for (uint64_t deadline = world.now + RECOVERY; waiting > 0; world_run(STEP)) {
+        waiting = 0;
+        for (unsigned i = CLIENT; i < hosts; i++) {
+            if (exchanges[i] && exchanges[i]->arrived > 0 && exchanges[i]->answered > 0)
+                continue;
+            if (!exchanges[i] || !exchanges[i]->flow)
+                exchanges[i] = exchange_open(world_contact(i, SERVER), "echo");
+            exchange_send(exchanges[i], 100);
+            waiting++;
+        }
+        REQUIRE(waiting == 0 || world.now < deadline, "datagrams do not resume within 5 s");
+    }
+}
+
+static void expect_streams_to_end(void)
+{
+    for (uint64_t deadline = world.now + LAST_RESET; transfer_hurry_all() > 0; world_run(SECOND))
+        REQUIRE(world.now < deadline, "a stream neither completes nor is reset");
+}
+
+/* Whether the other end has this session too, and both could use it now. */
+static bool is_mutual(const struct contact *contact, const struct session *session)
+{
+    if (!session || session->silent)
+        return false;
+    const struct link *link = session->path.link;
+    if (session->carrier == CARRIER_TCP)
+        return link->twin && link->twin->session && link->twin->session->state == SESSION_UP &&
+               !link->twin->session->silent && !link->twin->session->retire_sent &&
+               world_host_at(&link->path.local) && world_host_at(&link->path.remote);
+    list_each (at, &reverse_of(contact)->peer->sessions) {
+        const struct session *other = container_of(at, struct session, member);
+        if (other->carrier == CARRIER_UDP && other->id == session->remote_id)
+            return !other->silent && world_host_at(&other->path.remote) &&
+                   world_host_at(&session->path.remote);
+    }
+    return false;
+}
+
+static bool is_settled(const struct contact *contact)
+{
+    for (unsigned carrier = 0; carrier < CARRIER_COUNT; carrier++)
+        if (can_use(contact, carrier) && !is_mutual(contact, contact->peer->route[carrier]))
+            return false;
+    list_each (at, &contact->peer->processes) {
+        const struct process *process = container_of(at, struct process, member);
+        if (memcmp(process->id, world.hosts[contact->other].identity.process, WIRE_PROCESS_SIZE) ==
+                0 &&
+            !is_mutual(contact, process->route))
+            return false;
+    }
+    return true;
+}
+
+/* Idle sessions need no more than a keepalive and a backoff to be replaced. */
+static void expect_every_carrier_back(const struct contact *contact)
+{
+    uint64_t deadline = world.now + 45 * SECOND;
+    for (; !is_settled(contact) || !is_settled(reverse_of(contact)); world_run(STEP))
+        REQUIRE(world.now < deadline, "a carrier does not come back");
+}
+
+/* Rises with every attempt, handshake and rekey. */
+static uint64_t key_changes(void)
+{
+    uint64_t sum = world.last_port;
+    for (unsigned i = 0; i < HOSTS; i++)
+        sum += host_counter(&world.hosts[i], COUNTER_HANDSHAKES) +
+               host_counter(&world.hosts[i], COUNTER_REKEYS);
+    return sum;
+}
+
+static void load(struct exchange *exchange, struct transfer *transfer, unsigned amount)
+{
+    for (unsigned i = 0; i < amount; i++) {
+        exchange_send(exchange, 64);
+        exchange_send(exchange, 2000);
+    }
+    if (transfer) {
+        transfer->near.goal += 1000 * amount;
+        transfer_go(&transfer->near);
+    }
+    world_run(12 * world.weather.latency + 10 * MILLISECOND);
+    REQUIRE(exchange->answered == exchange->sent && exchange->out_of_order == 0,
+            "a clean network loses or reorders datagrams");
+}
+
+/* Handshakes allocate, so this holds only where none is near. */
+static bool keys_are_settled(void)
+{
+    for (unsigned i = 0; i < HOSTS; i++) {
+        if (!world.hosts[i].node)
+            continue;
+        const struct node *node = world.hosts[i].node;
+        list_each (at, &node->confirmed) {
+            const struct session *session = container_of(at, struct session, in_node);
+            if (session->state != SESSION_UP || session->silent ||
+                session->keys_in_use_since + session->rekey_after < world.now + 2 * SECOND)
+                return false;
+        }
+    }
+    return true;
+}
+
+static void expect_steady_traffic(struct contact *contact)
+{
+    bool streams = can_use(contact, CARRIER_TCP);
+    if (!streams && !can_use(contact, CARRIER_UDP))
+        return;
+    struct exchange *exchange = exchange_open(contact, "echo");
+    struct transfer *transfer = streams ? transfer_new(contact, 0, 1000) : NULL;
+    if (transfer) {
+        transfer->near.finishes = false;
+        transfer_open(transfer);
+    }
+    uint64_t changes = key_changes();
+    load(exchange, transfer, 4);
+    REQUIRE(!can_use(contact, CARRIER_UDP) || contact->peer->flow_route->carrier == CARRIER_UDP,
+            "datagrams do not return to UDP");
+
+    bool quiet = keys_are_settled() && list_empty(&world.packets);
+    uint64_t calls = heap.calls;
+    load(exchange, transfer, 4);
+    REQUIRE(!quiet || changes != key_changes() || heap.calls == calls, "steady traffic allocates");
+    if (transfer) {
+        expect_streams_to_end();
+        REQUIRE(transfer_succeeded(transfer), "a stream fails on a clean network");
+    }
+}
+
+void calm_run(unsigned hosts)
+{
+    end_faults(hosts);
+    expect_datagrams_to_resume(hosts);
+    expect_streams_to_end();
+    for (unsigned i = CLIENT; i < hosts; i++) {
+        expect_every_carrier_back(world_contact(i, SERVER));
+        expect_steady_traffic(world_contact(i, SERVER));
+        expect_steady_traffic(world_contact(SERVER, i));
+    }
+}

@@ -1,0 +1,190 @@
+#include "unit/core.h"
+
+static size_t largest;
+
+static bool note_largest(const struct packet *packet)
+{
+    largest = max_of(largest, packet->size);
+    return true;
+}
+
+static void datagrams_of_every_size_arrive_whole_and_frames_fit_the_mtu(void **state)
+{
+    (void)state;
+    for (enum carrier carrier = 0; carrier < CARRIER_COUNT; carrier++, core_restart()) {
+        world.weather.mtu = 1280;
+        world.weather.tcp_cut = 2;
+        world.tap = note_largest;
+        core_connect_over(carrier);
+        struct exchange *exchange = exchange_open(UP, "echo");
+        for (size_t size = 0; size < WIRE_DATAGRAM_MAX; size += size < 2600 ? 1 : 1213) {
+            exchange_send(exchange, size);
+            world_run(MILLISECOND);
+        }
+        exchange_send(exchange, WIRE_DATAGRAM_MAX);
+        world_run(MOMENT);
+        assert_int_equal(exchange->answered, exchange->sent);
+        assert_false(exchange_send(exchange, WIRE_DATAGRAM_MAX + 1));
+    }
+    assert_int_equal(largest, 1280 - 20 - 8);
+}
+
+static void fragments_may_come_in_any_order_but_not_too_late(void **state)
+{
+    (void)state;
+    core_connect_over(CARRIER_UDP);
+    struct exchange *exchange = core_echo_flow();
+    for (unsigned late = 0; late < 2; late++) {
+        core_capture(CLIENT, true);
+        exchange_send(exchange, 4000);
+        world_flush();
+        world.tap = NULL;
+        core_deliver(core_captured(2));
+        core_deliver(core_captured(0));
+        world_run(WIRE_REASSEMBLY_TIMEOUT - 1 + late);
+        core_deliver(core_captured(1));
+        assert_int_equal(exchange->arrived, 2);
+        assert_int_equal(core_count(SERVER, COUNTER_REASSEMBLY_DROPS), late);
+    }
+}
+
+static void incomplete_datagrams_take_bounded_memory(void **state)
+{
+    (void)state;
+    core_connect_over(CARRIER_UDP);
+    struct exchange *exchange = core_echo_flow();
+    size_t before = heap.bytes;
+    for (uint8_t serial = 100; serial < 200; serial++)
+        forge_frame(host_session(UP, CARRIER_UDP), WIRE_DATAGRAM_PART, 0, 1,
+                    (const uint8_t[]){serial, 0, 0, 0, 2, 0, 0, 2, 'x'}, 9);
+    exchange_send(exchange, 3000);
+    world_run(MOMENT);
+    assert_int_equal(exchange->answered, 2);
+    assert_int_equal(core_count(SERVER, COUNTER_REASSEMBLY_DROPS), 101 - REASSEMBLIES_PER_SESSION);
+    assert_in_range(heap.bytes - before, 0, (REASSEMBLIES_PER_SESSION + 2) * WIRE_FRAME_MAX);
+}
+
+static void the_first_datagrams_wait_for_the_session_in_a_bounded_queue(void **state)
+{
+    (void)state;
+    host_start(&world.hosts[CLIENT]);
+    struct exchange *exchange = exchange_open(UP, "sink");
+    for (unsigned i = 0; i < HOLD_COUNT_MAX + 5; i++)
+        assert_int_equal(exchange_send(exchange, 10), i < HOLD_COUNT_MAX);
+    core_connect();
+    assert_int_equal(exchange->arrived, HOLD_COUNT_MAX);
+    assert_int_equal(exchange->out_of_order, 0);
+    assert_int_equal(core_count(CLIENT, COUNTER_HOLD_DROPS), 5);
+}
+
+static void datagrams_do_not_wait_for_ever(void **state)
+{
+    (void)state;
+    host_start(&world.hosts[CLIENT]);
+    struct exchange *exchange = exchange_open(UP, "sink");
+    while (exchange_send(exchange, 65000))
+        assert_in_range(exchange->sent, 1, HOLD_SIZE_MAX / 65000);
+    world_run(8 * SECOND);
+    assert_int_equal(core_count(CLIENT, COUNTER_HOLD_DROPS), exchange->sent);
+}
+
+static void a_flow_with_traffic_in_one_direction_lives_and_an_idle_one_is_freed(void **state)
+{
+    (void)state;
+    for (unsigned replies = 0; replies < 2; replies++, core_restart()) {
+        core_connect();
+        struct exchange *exchange = exchange_open(UP, "sink");
+        flow_set_idle_timeout(exchange->flow, 120 * SECOND);
+        exchange_send(exchange, 10);
+        world_run(MOMENT);
+        struct exchange *backend = exchange_pick(&world.hosts[SERVER]);
+        world.hostile = replies;
+        for (unsigned minute = 0; minute < 10; minute++) {
+            exchange_send(replies ? backend : exchange, 10);
+            world_run(60 * SECOND);
+        }
+        assert_true(exchange->flow && backend->flow);
+        assert_int_equal(replies ? exchange->answered : exchange->arrived - 1, 10);
+        world_run(61 * SECOND);
+        assert_true(!exchange->flow && !backend->flow);
+        assert_int_equal(exchange->reason, REASON_IDLE);
+    }
+}
+
+static void a_refused_flow_hears_why_and_a_closed_one_frees_its_backend(void **state)
+{
+    (void)state;
+    core_connect();
+    struct exchange *refused = exchange_open(UP, "unknown");
+    exchange_send(refused, 10);
+    flow_close(core_echo_flow()->flow, REASON_NONE);
+    world_run(MOMENT);
+    assert_int_equal(refused->reason, REASON_UNKNOWN_SERVICE);
+    assert_null(exchange_pick(&world.hosts[SERVER]));
+}
+
+static void at_max_flows_only_an_idle_flow_gives_way(void **state)
+{
+    (void)state;
+    DOWN->options.max_flows = 2;
+    core_connect();
+    struct exchange *busy = core_echo_flow();
+    core_echo_flow();
+    struct exchange *refused = exchange_open(UP, "echo");
+    exchange_send(refused, 10);
+    world_run(6 * SECOND);
+    assert_int_equal(refused->reason, REASON_MAX_FLOWS);
+    assert_int_equal(core_count(SERVER, COUNTER_FLOW_LIMIT), 1);
+    core_time_to_answer(busy);
+    core_echo_flow();
+    core_time_to_answer(busy);
+    assert_int_equal(busy->backends, 1);
+}
+
+static void removing_a_peer_ends_its_flows_and_streams_at_once(void **state)
+{
+    (void)state;
+    core_connect();
+    core_echo_flow();
+    struct transfer *transfer = transfer_open(transfer_new(UP, PLENTY, 0));
+    world_run(2 * MILLISECOND);
+    host_remove(DOWN);
+    world_run(MOMENT);
+    assert_null(exchange_pick(&world.hosts[SERVER]));
+    assert_int_equal(transfer->far.reason, REASON_RECONFIGURED);
+    assert_true(transfer->near.closed && transfer->near.reason != REASON_NONE);
+}
+
+static void remove_every_peer(struct host *host)
+{
+    for (unsigned other = 0; other < HOSTS; other++)
+        host_remove(&host->contacts[other]);
+}
+
+static void a_callback_may_remove_the_peers_that_are_being_drained(void **state)
+{
+    (void)state;
+    host_start(&world.hosts[THIRD]);
+    core_connect();
+    world.meddle = remove_every_peer;
+    node_drain(world.hosts[SERVER].node);
+    world_run(MOMENT);
+    assert_int_equal(world.hosts[SERVER].sessions, 0);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        CORE_TEST(datagrams_of_every_size_arrive_whole_and_frames_fit_the_mtu),
+        CORE_TEST(fragments_may_come_in_any_order_but_not_too_late),
+        CORE_TEST(incomplete_datagrams_take_bounded_memory),
+        CORE_TEST(the_first_datagrams_wait_for_the_session_in_a_bounded_queue),
+        CORE_TEST(datagrams_do_not_wait_for_ever),
+        CORE_TEST(a_flow_with_traffic_in_one_direction_lives_and_an_idle_one_is_freed),
+        CORE_TEST(a_refused_flow_hears_why_and_a_closed_one_frees_its_backend),
+        CORE_TEST(at_max_flows_only_an_idle_flow_gives_way),
+        CORE_TEST(removing_a_peer_ends_its_flows_and_streams_at_once),
+        CORE_TEST(a_callback_may_remove_the_peers_that_are_being_drained),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
