@@ -71,8 +71,9 @@ class Process:
         return self.popen.returncode
 
     def stop(self):
-        # In this order: a SIGCONT during the exit would hang LeakSanitizer, which stops threads.
-        self.signal(signal.SIGCONT)
+        # Only if need be: a SIGCONT during the exit hangs LeakSanitizer, which stops threads.
+        if self.running() and self._stat()[0] == "T":
+            self.signal(signal.SIGCONT)
         self.signal(signal.SIGTERM)
         self.wait(self.stop_status)
 
@@ -97,6 +98,9 @@ class Process:
     def descriptors(self):
         return len(os.listdir(f"/proc/{self.pid}/fd"))
 
+    def _stat(self):
+        return Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+
     def cpu_seconds(self):
-        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        fields = self._stat()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
