@@ -56,7 +56,9 @@ void direct_turn(struct direct *direct, uint64_t deadline)
     uv_run(loop, UV_RUN_ONCE);
     direct->waiting = false;
     uv_timer_stop(&direct->timer);
+    /* Whatever ended in this turn says so only now, and the caller is about to look. */
     direct_now(direct);
+    node_flush(direct->worker->node);
 }
 
 void direct_stop(struct direct *direct)
