@@ -66,21 +66,25 @@ static void expect_streams_to_end(void)
         REQUIRE(world.now < deadline, "a stream neither completes nor is reset");
 }
 
+/* Part of a frame may be all there is, if the storm has altered its size. */
+static bool is_sound(const struct session *session)
+{
+    return session && session->state == SESSION_UP && !session->silent && !session->partial &&
+           world_host_at(&session->path.remote);
+}
+
 /* Whether the other end has this session too, and both could use it now. */
 static bool is_mutual(const struct contact *contact, const struct session *session)
 {
-    if (!session || session->silent)
+    if (!is_sound(session))
         return false;
-    const struct link *link = session->path.link;
+    const struct link *twin = ((const struct link *)session->path.link)->twin;
     if (session->carrier == CARRIER_TCP)
-        return link->twin && link->twin->session && link->twin->session->state == SESSION_UP &&
-               !link->twin->session->silent && !link->twin->session->retire_sent &&
-               world_host_at(&link->path.local) && world_host_at(&link->path.remote);
+        return twin && is_sound(twin->session) && !twin->session->retire_sent;
     list_each (at, &reverse_of(contact)->peer->sessions) {
         const struct session *other = container_of(at, struct session, member);
         if (other->carrier == CARRIER_UDP && other->id == session->remote_id)
-            return !other->silent && world_host_at(&other->path.remote) &&
-                   world_host_at(&session->path.remote);
+            return is_sound(other);
     }
     return false;
 }
@@ -118,14 +122,14 @@ static uint64_t key_changes(void)
     return sum;
 }
 
-static void load(struct exchange *exchange, struct transfer *transfer, unsigned amount)
+static void load(struct exchange *exchange, struct transfer *transfer)
 {
-    for (unsigned i = 0; i < amount; i++) {
+    for (unsigned i = 0; i < 4; i++) {
         exchange_send(exchange, 64);
         exchange_send(exchange, 2000);
     }
     if (transfer) {
-        transfer->near.goal += 1000 * amount;
+        transfer->near.goal += 4000;
         transfer_go(&transfer->near);
     }
     world_run(12 * world.weather.latency + 10 * MILLISECOND);
@@ -133,21 +137,17 @@ static void load(struct exchange *exchange, struct transfer *transfer, unsigned 
             "a clean network loses or reorders datagrams");
 }
 
-/* Handshakes allocate, so this holds only where none is near. */
-static bool keys_are_settled(void)
+/* The pools may have to grow once more, and what the storm left may still open a flow. */
+static void expect_no_allocation(struct exchange *exchange, struct transfer *transfer)
 {
-    for (unsigned i = 0; i < HOSTS; i++) {
-        if (!world.hosts[i].node)
-            continue;
-        const struct node *node = world.hosts[i].node;
-        list_each (at, &node->confirmed) {
-            const struct session *session = container_of(at, struct session, in_node);
-            if (session->state != SESSION_UP || session->silent ||
-                session->keys_in_use_since + session->rekey_after < world.now + 2 * SECOND)
-                return false;
-        }
+    uint64_t changes = key_changes();
+    for (unsigned round = 0; changes == key_changes(); round++) {
+        REQUIRE(round < 4, "steady traffic allocates");
+        uint64_t calls = heap.calls;
+        load(exchange, transfer);
+        if (heap.calls == calls)
+            break;
     }
-    return true;
 }
 
 static void expect_steady_traffic(struct contact *contact)
@@ -161,15 +161,10 @@ static void expect_steady_traffic(struct contact *contact)
         transfer->near.finishes = false;
         transfer_open(transfer);
     }
-    uint64_t changes = key_changes();
-    load(exchange, transfer, 4);
+    load(exchange, transfer);
     REQUIRE(!can_use(contact, CARRIER_UDP) || contact->peer->flow_route->carrier == CARRIER_UDP,
             "datagrams do not return to UDP");
-
-    bool quiet = keys_are_settled() && list_empty(&world.packets);
-    uint64_t calls = heap.calls;
-    load(exchange, transfer, 4);
-    REQUIRE(!quiet || changes != key_changes() || heap.calls == calls, "steady traffic allocates");
+    expect_no_allocation(exchange, transfer);
     if (transfer) {
         expect_streams_to_end();
         REQUIRE(transfer_succeeded(transfer), "a stream fails on a clean network");
