@@ -112,6 +112,7 @@ def test_udp_no_flipped_bit_truncation_or_extension_is_delivered(site, way, sett
     flow = Flow(site, "udp", way, **settings)
     frame = flow.catch(b"the original")
     altered = flips(frame) + [frame[:size] for size in range(len(frame))] + [frame + b"\0"]
+    before = flow.receiver.counters()
     for start in range(0, len(altered), 50):
         for message in altered[start:start + 50]:
             flow.ahead.inject(message)
@@ -119,7 +120,7 @@ def test_udp_no_flipped_bit_truncation_or_extension_is_delivered(site, way, sett
     flow.ahead.inject(frame)
     assert flow.receive() == b"the original"
     counters = flow.receiver.counters()
-    assert sum(counters[name] for name in REFUSALS) == len(altered)
+    assert sum(counters[name] - before[name] for name in REFUSALS) == len(altered)
     assert counters["forged"] >= 8 * (len(frame) - HEADER.size)
 
 

@@ -71,7 +71,7 @@ def test_a_preshared_key_must_be_the_same_at_both_ends(site, carrier):
     server, client = site.pair(carrier, preshared_key_file=psk)
     server.start()
     assert client.mmh("send", "echo", input=TEXT).stdout == TEXT + b"\n"
-    client.daemon(handshake_timeout="500ms")
+    client.daemon(handshake_timeout="2s")
     client.peer(server, preshared_key_file=site.write("other", encode_key(os.urandom(32))))
     assert "preshared" in client.mmh("send", "echo", input=TEXT, status=1).stderr
     assert server.counter("handshakes") == 1

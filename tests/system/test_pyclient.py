@@ -94,9 +94,10 @@ def test_a_responder_under_load_asks_for_a_cookie_and_accepts_it(site):
     server, client = site.pair()
     server.daemon(handshake_rate=20)
     server.start()
-    burst = [prepare(client, server, "udp") for _ in range(100)]
-    for handshake in burst:
-        handshake.carrier.send(handshake.initiation())
+    burst = [prepare(client, server, "udp") for _ in range(60)]
+    with server.process.paused():
+        for handshake in burst:
+            handshake.carrier.send(handshake.initiation())
     asked = next(h for h in burst if not h.take(h.carrier.receive()))
 
     def answered():

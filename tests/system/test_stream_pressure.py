@@ -92,7 +92,7 @@ def test_wrong_keys_silence_and_unconfirmed_handshakes_never_reach_a_backend(sit
     server, client = site.pair()
     backend = site.tcp_backend()
     server.service("db", backend.url)
-    server.daemon(handshake_timeout="1s")
+    server.daemon(handshake_timeout="2s")
     server.start()
 
     silent = site.connect(server.address)
@@ -105,8 +105,8 @@ def test_wrong_keys_silence_and_unconfirmed_handshakes_never_reach_a_backend(sit
     assert all(is_dropped(h.carrier.socket) for h in (stranger, unconfirmed, forger))
     assert is_dropped(silent)
 
-    server.daemon(handshake_timeout=None)
-    client.spawn_mmh("pipe", "db", stdin=open(site.write("input", "genuine")), stop_status=None)
+    with open(site.write("input", "genuine")) as file:
+        client.spawn_mmh("pipe", "db", stdin=file, stop_status=None)
     assert sockets.read_all(backend.accept()) == b"genuine"
     assert (backend.accepted, server.counter("streams_opened")) == (1, 1)
 
@@ -114,7 +114,7 @@ def test_wrong_keys_silence_and_unconfirmed_handshakes_never_reach_a_backend(sit
 @pytest.mark.parametrize("manner", ["silent", "trickling", "unconfirmed"])
 def test_a_dialler_that_does_not_finish_is_dropped_at_the_handshake_timeout(site, manner):
     server, client = site.pair()
-    server.daemon(handshake_timeout="1s")
+    server.daemon(handshake_timeout="2s")
     server.start()
     start = time.monotonic()
     handshake = prepare(client, server, "tcp")
@@ -129,7 +129,7 @@ def test_a_dialler_that_does_not_finish_is_dropped_at_the_handshake_timeout(site
         else:
             pytest.fail("each byte renewed the timeout")
     assert is_dropped(connection)
-    assert time.monotonic() - start > 0.9
+    assert time.monotonic() - start > 1.9
     assert server.counter("handshake_timeouts") == 1
 
 

@@ -1,5 +1,6 @@
 """Stands in for one of the harness's hosts, with its key."""
 
+from . import wire
 from .carrier import Carrier
 from .handshake import Handshake
 from .session import Session
@@ -7,6 +8,7 @@ from .session import Session
 
 def prepare(client, server, carrier, **options):
     """A Handshake that has sent nothing yet."""
+    wire.hello()  # runs protoc now, rather than against the handshake's timeout
     link = client.site.own(Carrier(carrier, server.address))
     return Handshake(link, client.private_key, server.public_key, **options)
 

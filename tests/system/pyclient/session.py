@@ -67,7 +67,10 @@ class Session:
         return Frame(first & 63, epoch, counter, service, channel, payload)
 
     def _receive(self):
-        frame = self._open(self.carrier.receive())
+        message = self.carrier.receive()
+        if message[0] in (Type.RESPONSE, Type.COOKIE) and self.carrier.is_udp:
+            return  # to a repeated INITIATION
+        frame = self._open(message)
         if frame.type == Type.PING:
             return self.send(Type.PONG, frame.payload[:8], frame.channel)
         if frame.type == Type.SWITCH:
