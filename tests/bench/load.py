@@ -86,6 +86,7 @@ def flood(rig):
     sent, lasted = map(float, flooding.result().split())
     yield Figure("Flood", "junk and replays", sent / lasted / 1e3, "thousand/s")
     yield Figure("Flood", "daemon", (pair.far.process.cpu() - before) / lasted * 100, "% of a core")
+    yield Figure("Flood", "daemon", pair.far.status()["counters"]["receive_drops"], "receive_drops")
     yield Figure("Flood", "live flow", live.result() * 100, "% delivered")
     yield Figure("Flood", "new client", max(waits), "s")
 

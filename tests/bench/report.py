@@ -1,6 +1,7 @@
 """Draws bench.svg from the benchmarks' TSV files, and lists every target with its verdict."""
 
 import argparse
+import operator
 import os
 import platform
 import re
@@ -27,6 +28,8 @@ PANELS = [
     ("Round trip", "Round trip on an idle link", "µs median", "less"),
     ("Many peers", "Receiving from many peers", "CPU µs/packet", "less"),
 ]
+BETTER = {"Gbit/s": operator.gt, "thousand/s": operator.gt, "CPU ns/byte": operator.lt,
+          "CPU µs/packet": operator.lt, "µs median": operator.lt, "µs at 99%": operator.lt}
 # A label, and the endings of a kernel's two contenders whose times are divided.
 MAC_RATIOS = [
     ("share of the multiply-and-add limit", " multiplies and adds", ""),
@@ -102,6 +105,20 @@ def figure_table(figures, with_targets=False):
         for index, (name, own) in enumerate(group(of_work, "contender").items())])
 
 
+def wins(figures):
+    """Lists each figure of another tunnel that is better than mmhd's."""
+    lines = []
+    for work, of_work in group(figures, "work").items():
+        ours = {figure.unit: figure.value for figure in of_work
+                if figure.contender.startswith("mmhd")}
+        for _, name, value, unit in of_work:
+            if unit in ours and unit in BETTER and name != "no tunnel" and (
+                    BETTER[unit](value, ours[unit])):
+                lines.append(f"- {work}, {unit}: {name} has {value / ours[unit]:.2f} times "
+                             "mmhd's figure.")
+    return "\n".join(lines) or "In this run, no other tunnel did."
+
+
 def machine():
     processor = Path("/proc/cpuinfo").read_text()
     model = re.search(r"model name\s*: (.*)", processor)
@@ -148,7 +165,8 @@ def main():
         rewrite(DOCS / "performance.md", {
             "targets": verdict_table(mac + tunnel), "tunnel": figure_table(tunnel),
             "load": figure_table(load, with_targets=True), "mac": mac_tables(mac),
-            "machine": machine()})
+            "wins": wins(tunnel), "machine": machine(),
+            "chart": "![Bar charts of the tables below](performance.svg)"})
         (DOCS / "performance.svg").write_text(picture)
 
 
