@@ -46,6 +46,23 @@ static void products_and_remainders_are_exact(void **state)
 #endif
 }
 
+/* Folding lands on or next to the prime only where 13 * high has just passed a multiple of 2^64. */
+static void mmh64_reduces_sums_that_fold_to_the_prime(void **state)
+{
+    (void)state;
+#ifdef HAVE_REFERENCE
+    const __uint128_t word = (__uint128_t)1 << 64;
+    for (unsigned multiple = 0; multiple < 13; multiple++) {
+        uint64_t high = (uint64_t)((multiple * word + 12) / 13);
+        for (uint64_t low = UINT64_MAX - 200; low != 200; low++)
+            assert_int_equal(mmh_reduce64((struct wide){low, high}),
+                             (uint64_t)((high * word + low) % (word + 13)));
+    }
+#else
+    skip();
+#endif
+}
+
 static void primes_are_told_from_composites(void **state)
 {
     (void)state;
@@ -68,6 +85,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(products_and_remainders_are_exact),
+        cmocka_unit_test(mmh64_reduces_sums_that_fold_to_the_prime),
         cmocka_unit_test(primes_are_told_from_composites),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
