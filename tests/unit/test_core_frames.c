@@ -218,6 +218,25 @@ static void a_peer_that_asks_and_never_reads_loses_its_session(void **state)
     assert_in_range(heap.bytes, 0, 4 << 20);
 }
 
+static void a_service_number_keeps_its_name_and_fragments_must_agree(void **state)
+{
+    (void)state;
+    world.hostile = true;
+    core_connect_over(CARRIER_UDP);
+    core_echo_flow();
+    struct session *session = host_session(UP, CARRIER_UDP);
+    struct control bind = {.kind = WIRE__CONTROL__KIND__BIND_SERVICE, .service = "sink"};
+    control_send(session, &bind);
+    bind.id = WIRE_SERVICES_MAX;
+    control_send(session, &bind);
+    for (uint8_t size = 2; size <= 4; size += 2)
+        forge_frame(session, WIRE_DATAGRAM_PART, 0, 1,
+                    (const uint8_t[10]){[4] = size, 0, size / 4, 2},
+                    WIRE_PART_HEADER_SIZE + size / 2U);
+    core_echo_flow();
+    assert_int_equal(core_count(SERVER, COUNTER_MALFORMED), 3);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -232,6 +251,7 @@ int main(void)
         CORE_TEST(control_messages_take_effect_once_through_loss_and_repeats),
         CORE_TEST(unacknowledged_control_messages_are_bounded),
         CORE_TEST(a_peer_that_asks_and_never_reads_loses_its_session),
+        CORE_TEST(a_service_number_keeps_its_name_and_fragments_must_agree),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

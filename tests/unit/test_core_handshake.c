@@ -292,6 +292,39 @@ static void a_dead_process_does_not_lock_its_successor_out(void **state)
     assert_in_range(core_time_to_answer(exchange_open(UP, "echo")), 0, 5 * SECOND);
 }
 
+static void an_initiation_from_another_worker_is_not_charged_again(void **state)
+{
+    (void)state;
+    world.hosts[SERVER].limits.handshake_rate = 1;
+    struct packet packet = recorded_initiation();
+    packet.path.link = &world.hosts[SERVER].listener;
+    core_capture(SERVER, true);
+    for (size_t i = 0; i < 50; i++) {
+        node_adopt(world.hosts[SERVER].node, NULL,
+                   &(struct datagram){&packet.path, packet.data, packet.size});
+        assert_int_equal(core_captured(i)->data[0], WIRE_RESPONSE);
+    }
+}
+
+static void remove_client(struct host *host)
+{
+    if (host->index == SERVER && DOWN->events[CARRIER_UDP][PEER_DOWN] > 0)
+        host_remove(DOWN);
+}
+
+static void a_peer_that_is_removed_while_a_session_gives_way_gets_none(void **state)
+{
+    (void)state;
+    DOWN->options.max_sessions = 1;
+    core_connect_over(CARRIER_UDP);
+    host_stop(&world.hosts[CLIENT], HOST_UNPLUG);
+    world_run(20 * SECOND);
+    world.meddle = remove_client;
+    core_connect();
+    assert_null(DOWN->peer);
+    assert_int_equal(world.hosts[SERVER].sessions, 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -312,6 +345,8 @@ int main(void)
         CORE_TEST(connections_that_say_nothing_or_nonsense_are_dropped),
         CORE_TEST(sessions_past_either_limit_are_refused_by_name),
         CORE_TEST(a_dead_process_does_not_lock_its_successor_out),
+        CORE_TEST(an_initiation_from_another_worker_is_not_charged_again),
+        CORE_TEST(a_peer_that_is_removed_while_a_session_gives_way_gets_none),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -153,6 +153,18 @@ static void an_initiator_that_rekeys_too_often_breaks_the_protocol(void **state)
                     WIRE_REKEYS_PER_SECOND + 3);
 }
 
+static void a_session_s_keys_alone_cannot_rekey_it(void **state)
+{
+    (void)state;
+    world.hostile = true;
+    UP->options.rekey_after = SECOND;
+    core_connect_over(CARRIER_TCP);
+    noise_pair_init(&world.hosts[CLIENT].node->self, NULL);
+    world_run(SECOND);
+    assert_int_equal(DOWN->reason[CARRIER_TCP][PEER_DOWN], REASON_PROTOCOL);
+    assert_int_equal(core_count(SERVER, COUNTER_REKEYS), 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -164,6 +176,7 @@ int main(void)
         CORE_TEST(a_counter_never_wraps),
         CORE_TEST(a_responder_cannot_force_rekeys_without_limit),
         CORE_TEST(an_initiator_that_rekeys_too_often_breaks_the_protocol),
+        CORE_TEST(a_session_s_keys_alone_cannot_rekey_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

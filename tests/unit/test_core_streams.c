@@ -267,6 +267,60 @@ static void only_a_dialler_that_offers_services_draws_reverse_traffic(void **sta
     }
 }
 
+static void the_host_may_fill_any_part_of_the_room_that_it_was_lent(void **state)
+{
+    (void)state;
+    UP->options.encrypt = PEER_ENCRYPT_YES;
+    DOWN->options.max_streams = 1;
+    core_connect();
+    struct transfer *transfer = idle_transfer();
+    struct side *side = &transfer->near;
+    for (unsigned round = 0; round < 500; round++) {
+        struct iovec parts[STREAM_PARTS_MAX];
+        size_t count = stream_reserve(side->stream, parts);
+        size_t wanted = dice_scale(300000);
+        size_t size = 0;
+        for (size_t i = 0; i < count; i++) {
+            size_t piece = min_of(wanted - size, parts[i].iov_len);
+            memcpy(parts[i].iov_base, pattern_at(side->number, side->sent + size), piece);
+            size += piece;
+        }
+        side->goal = side->sent += size;
+        if (count > 0)
+            stream_commit(side->stream, parts, count, size);
+        if (dice_one_in(3))
+            world_run(MILLISECOND);
+    }
+    transfer_hurry_all();
+    world_run(SECOND);
+    assert_true(transfer_succeeded(transfer));
+    assert_true(transfer->far.received > MEBIBYTE);
+}
+
+static void a_write_that_fails_resets_the_streams(void **state)
+{
+    (void)state;
+    core_connect();
+    ((struct link *)host_session(UP, CARRIER_TCP)->path.link)->ended = true;
+    struct transfer *transfer = idle_transfer();
+    world_run(MOMENT);
+    assert_int_equal(transfer->near.reason, REASON_CARRIER_LOST);
+}
+
+static void a_session_that_runs_out_of_stream_ids_is_replaced(void **state)
+{
+    (void)state;
+    core_connect_over(CARRIER_TCP);
+    host_session(UP, CARRIER_TCP)->next_stream = UINT32_MAX - 4;
+    struct transfer *transfers[4];
+    for (size_t i = 0; i < 4; i++)
+        transfers[i] = transfer_open(transfer_new(UP, 100, 100));
+    world_run(SECOND);
+    for (size_t i = 0; i < 4; i++)
+        assert_true(transfer_succeeded(transfers[i]));
+    assert_int_equal(core_count(SERVER, COUNTER_HANDSHAKES), 2);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -285,6 +339,9 @@ int main(void)
         CORE_TEST(a_stream_sits_out_an_outage_that_its_connection_survives),
         CORE_TEST(a_drain_lets_streams_finish_and_takes_no_new_ones),
         CORE_TEST(only_a_dialler_that_offers_services_draws_reverse_traffic),
+        CORE_TEST(the_host_may_fill_any_part_of_the_room_that_it_was_lent),
+        CORE_TEST(a_write_that_fails_resets_the_streams),
+        CORE_TEST(a_session_that_runs_out_of_stream_ids_is_replaced),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
