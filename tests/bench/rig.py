@@ -154,8 +154,13 @@ class Rig:
         if self.options.perf:
             self.options.perf.mkdir(parents=True, exist_ok=True)
             path = self.options.perf / f"{self.row}-{name}.data"
-            recorder = self.spawn("perf", "record", "-g", "-o", path, "-p", process.pid)
-            self.recorders.append(recorder.wait_until(path.exists, "the output"))
+            recorder = self.spawn("perf", "record", "-g", "-e", "cpu-clock", "-o", path,
+                                  "-p", process.pid, "--control", "fd:0,1",
+                                  stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+            self.recorders.append(recorder)
+            recorder.stdin.write(b"ping\n")  # answered once it is sampling
+            if not recorder.stdout.readline():
+                raise recorder.failure()
 
 
 def parse(description, rows, contenders, seconds, repeats):
