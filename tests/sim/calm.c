@@ -91,9 +91,11 @@ static bool is_mutual(const struct contact *contact, const struct session *sessi
 
 static bool is_settled(const struct contact *contact)
 {
-    for (unsigned carrier = 0; carrier < CARRIER_COUNT; carrier++)
-        if (can_use(contact, carrier) && !is_mutual(contact, contact->peer->route[carrier]))
+    for (unsigned carrier = 0; carrier < CARRIER_COUNT; carrier++) {
+        const struct session *route = contact->peer->route[carrier];
+        if ((route || can_use(contact, carrier)) && !is_mutual(contact, route))
             return false;
+    }
     list_each (at, &contact->peer->processes) {
         const struct process *process = container_of(at, struct process, member);
         if (memcmp(process->id, world.hosts[contact->other].identity.process, WIRE_PROCESS_SIZE) ==
