@@ -35,6 +35,7 @@ include src/net/net.am
 include src/daemon/daemon.am
 include src/client/client.am
 include systemd/install.am
+include etc/etc.am
 include tests/sim/sim.am
 include tests/fuzz/fuzz.am
 include tests/system/system.am
