@@ -1,19 +1,29 @@
 """A daemon with several workers behaves as one. CI repeats these tests under ThreadSanitizer."""
 
 import contextlib
+import os
 import socket
 
 import pytest
 
 from harness import backends, sockets
-from harness.service import peer_status, running_transfer, scrape, serve_metrics
+from harness.service import peer_status, scrape, serve_metrics
 from harness.waiting import wait_for
-from traffic import (RECOVERY, Pulse, assert_echoed, echoing_backend, lossless_load, numbered,
-                     twin, wait_for_states)
+from traffic import (RECOVERY, Pulse, Repeater, assert_echoed, echoing_backend, lossless_load,
+                     numbered, twin, wait_for_states)
 
 pytestmark = pytest.mark.workers
 
 WORKERS = 3
+
+
+def stream_load(stream):
+    """One block at a time: a sender at full speed would swamp a daemon under ThreadSanitizer."""
+    def step():
+        assert sockets.echoes(stream, os.urandom(20000))
+
+    assert sockets.echoes(stream)
+    return contextlib.closing(Repeater(step, pause=0.005))
 
 
 class Star:
@@ -58,7 +68,7 @@ class Star:
         with contextlib.ExitStack() as stack:
             for spoke in spokes:
                 stack.enter_context(lossless_load(self.site.udp_socket(spoke.flows)))
-                stack.enter_context(running_transfer(spoke.streams))
+                stack.enter_context(stream_load(self.site.connect(spoke.streams)))
             yield
 
     def exchange_datagrams(self):
@@ -114,6 +124,15 @@ def test_a_stranger_is_not_handed_over_and_its_connection_is_closed(site):
     stranger.mmh("pipe", "stream", status=1)
     assert star.hub.wait_for_counter("unknown_key")["handovers"] == 0
     wait_for(lambda: star.hub.process.descriptors() <= descriptors, "the connection to close")
+
+
+def test_max_sessions_counts_over_all_workers(site):
+    star = Star(site, "udp")
+    star.hub.daemon(max_sessions=WORKERS - 1)
+    site.start(star.hub, *star.spokes)
+    star.hub.wait_for_counter("session_limit")
+    assert sum(len(peer["carriers"]["udp"]["sessions"])
+               for peer in star.hub.status()["peers"]) == WORKERS - 1
 
 
 @pytest.mark.parametrize("hub_dials", [True, False], ids=["dialling", "listening"])
