@@ -63,12 +63,25 @@ static void on_dialled_ready(struct watch *watch, int events)
     udp_receive(&link->socket, take_dialled);
 }
 
+/* Connecting sends nothing, but fails where there is no route. */
+static bool has_route(int fd, const struct address *remote)
+{
+    union sockaddr_ip name;
+    socklen_t size = sockaddr_from_address(&name, remote, false);
+    return connect(fd, &name.any, size) == 0 &&
+           connect(fd, &(struct sockaddr){AF_UNSPEC}, sizeof(struct sockaddr)) == 0;
+}
+
 /* The socket is not connected: that would pin our address, and hide a peer that has moved. */
 void *carrier_udp_dial(struct worker *worker, struct session *session, const struct address *remote)
 {
     int fd = sockets_new_for(remote, SOCK_DGRAM);
     if (fd < 0)
         return NULL;
+    if (!has_route(fd, remote)) {
+        sockets_abandon(fd);
+        return NULL;
+    }
     if (address_is_ipv4(remote))
         sockets_set(fd, IPPROTO_IP, IP_RECVERR, 1);
     else

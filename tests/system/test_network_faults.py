@@ -170,14 +170,14 @@ def test_traffic_resumes_when_the_clients_address_changes(site, carrier, version
 
 def test_a_client_without_a_route_at_the_start_or_later_connects_when_it_has_one(site, carrier):
     link = Link(site, carrier)
-    link.client.daemon(handshake_timeout="1s")
     machine = link.network.client
     machine.ip("link set wire down")
     pulse = link.start().pulse()
     for _ in range(2):
         machine.ip("link set wire down")
         link.client.wait_for_counter("dial_failures", link.client.counter("dial_failures") + 1)
-        assert states(link.client, link.server)[carrier] != "up"
+        status = carriers(link.client, link.server)[carrier]
+        assert status["state"] != "up" and "no route" in status["error"]
         link.network.assign(machine, CLIENT)
         assert pulse.wait() < RECOVERY
 
