@@ -58,6 +58,7 @@ def test_ten_percent_loss_costs_datagrams_but_harms_none_and_spares_streams(site
     link = Link(site, rekey_after="200ms")
     link.network.drop("numgen random mod 10 0")
     link.start()
+    wait_for_states(link.client, link.server, udp="up", tcp="up")
     link.wait_for_flows_on("udp")
     stream, flow, datagrams = link.stream(), link.flow(), numbered(1000, 300)
     for datagram in datagrams:
@@ -120,9 +121,14 @@ def test_status_finds_out_about_dead_carriers_without_any_traffic(site):
 
 
 def assert_1400_bytes_cross(link):
+    """An echo alone does not show that the MTU is known: Linux lets routers cut up the packets
+    of a segmented send, which they do behind the filter."""
+    def mtus():
+        return [session["mtu"] for host, other in link.ends
+                for session in carriers(host, other)["udp"]["sessions"]]
+
+    wait_for(lambda: mtus() == [1280, 1280], lambda: f"an MTU of 1280 at both ends, not {mtus()}")
     assert_echoed(link.flow(), numbered(50, 1400) + [bytes(65507)])
-    for host, other in link.ends:
-        assert [session["mtu"] for session in carriers(host, other)["udp"]["sessions"]] == [1280]
 
 
 @pytest.mark.parametrize("version", [4, 6])
