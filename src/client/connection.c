@@ -5,8 +5,6 @@
 #include "net/search.h"
 #include "protocol/minmax.h"
 
-#include <stdlib.h>
-
 /* How long a cause may last before we believe it. A busy peer hangs up just as one that does not
  * know us does, and sessions of a process that died take a moment to make room. */
 static uint64_t patience_for(enum reason reason)
@@ -64,7 +62,7 @@ int connection_start_library(const struct settings *settings)
     if (error)
         return command_fail(COMMAND_USAGE, "cannot start libmmh (see MMH_KERNEL): %s",
                             mmh_strerror(error));
-    const char *kernel = settings && !getenv("MMH_KERNEL") ? settings->daemon.kernel : NULL;
+    const char *kernel = settings ? settings->daemon.kernel : NULL;
     error = kernel ? mmh_kernel_select(kernel) : 0;
     if (error)
         return command_fail(COMMAND_USAGE, "kernel = %s: %s", kernel, mmh_strerror(error));

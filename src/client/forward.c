@@ -1,11 +1,11 @@
 /* mmh forward: one forward, without editing a file. */
 #include "client/connection.h"
+#include "net/descriptors.h"
 
 #include <signal.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 
 enum {
     DRAIN_STEP_MS = 50
@@ -42,16 +42,6 @@ static void drain(struct net *net, const sigset_t *signals, uint32_t timeout_ms)
             return;
 }
 
-/* Each connection costs a descriptor, and the usual soft limit is only 1,024. */
-static void raise_descriptor_limit(void)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = limit.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &limit);
-    }
-}
-
 static int serve(const struct settings *settings)
 {
     const struct forward_settings *forward = settings->forwards;
@@ -62,7 +52,7 @@ static int serve(const struct settings *settings)
     sigaddset(&signals, SIGTERM);
     sigaddset(&signals, SIGHUP);
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
-    raise_descriptor_limit();
+    descriptors_raise_limit();
     log_open("mmh");
     log_set_level(settings->daemon.log_level);
     struct net *net = net_start(settings, &(struct net_options){.only_peer = forward->peer}, error);

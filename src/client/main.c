@@ -2,14 +2,13 @@
 #include "client/command.h"
 #include "config/diagnostic.h"
 #include "config/suggest.h"
+#include "net/descriptors.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <signal.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
 static const struct command *const commands[] = {
     &command_keygen,    &command_pubkey,
@@ -231,17 +230,9 @@ static int run(char **arguments)
     return invocation->command->run(invocation);
 }
 
-/* Otherwise a socket could take the number of a closed standard descriptor, and get its data. */
-static void fill_standard_descriptors(void)
-{
-    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
-        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDONLY) < 0)
-            return;
-}
-
 int main(int argc, char **argv)
 {
-    fill_standard_descriptors();
+    descriptors_fill_standard();
     signal(SIGPIPE, SIG_IGN);
     if (sodium_init() < 0)
         return command_fail(COMMAND_FAILED, "libsodium cannot start");

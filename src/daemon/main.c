@@ -1,14 +1,13 @@
 /* mmhd: the command line, and the limits of the process. */
 #include "config/diagnostic.h"
 #include "daemon/daemon.h"
+#include "net/descriptors.h"
 #include "net/log.h"
 
-#include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
-#include <unistd.h>
 
 static const char help[] =
     "Usage: mmhd [-c FILE] [--check]\n\n"
@@ -73,14 +72,6 @@ static int parse(struct options *options, char **rest)
     return 0;
 }
 
-/* Otherwise a socket could become standard error, and be sent the log. */
-static void fill_standard_descriptors(void)
-{
-    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
-        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
-            return;
-}
-
 /* Linux ignores the size limit when it pipes a dump to a program, unless the limit is 1. Where the
  * hard limit forbids that, the filter still leaves all memory out. */
 static void forbid_core_dumps(void)
@@ -94,21 +85,11 @@ static void forbid_core_dumps(void)
     setrlimit(RLIMIT_CORE, &(struct rlimit){1, 1});
 }
 
-static void raise_descriptor_limit(void)
-{
-    struct rlimit limit;
-
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = limit.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &limit);
-    }
-}
-
 int main(int argc, char **argv)
 {
     struct options options = {0};
 
-    fill_standard_descriptors();
+    descriptors_fill_standard();
     signal(SIGPIPE, SIG_IGN);
     log_open("mmhd");
     if (parse(&options, argv + (argc > 0)) < 0)
@@ -118,7 +99,7 @@ int main(int argc, char **argv)
         return fflush(stdout) == 0 ? DAEMON_OK : DAEMON_FAILED;
     }
     forbid_core_dumps();
-    raise_descriptor_limit();
+    descriptors_raise_limit();
 
     char *path = options.config ? strdup(options.config) : settings_default_path(false);
     enum daemon_result result = DAEMON_FAILED;
