@@ -62,7 +62,11 @@ void fragment_look_up_mtu(struct session *session)
     size_t mtu = session->peer->options.mtu;
     if (mtu == 0)
         mtu = node->ops->route_mtu(node->host, &session->path.remote);
-    session->frame_max = min_of(max_of(mtu, WIRE_MTU_MIN), UINT16_MAX) - ip_overhead(session);
+    size_t frame_max = min_of(max_of(mtu, WIRE_MTU_MIN), UINT16_MAX) - ip_overhead(session);
+    /* Segmented sends may have failed only because the frames were too large. */
+    if (frame_max < session->frame_max)
+        session->path.plain = false;
+    session->frame_max = frame_max;
     session->large_sent = false;
 }
 
@@ -164,7 +168,7 @@ static bool start(struct session *session, struct reassembly *slot, const struct
         .started_at = node->now,
     };
     slot->frame.payload = chunk->data;
-    timer_advance(&node->timers, &node->housekeeping, node->now + WIRE_REASSEMBLY_TIMEOUT);
+    timer_advance(&node->timers, &node->reassembly_timer, node->now + WIRE_REASSEMBLY_TIMEOUT);
     return true;
 }
 
@@ -213,16 +217,17 @@ bool fragment_take(struct session *session, const struct frame *frame)
     return --slot->missing > 0 || deliver(session, slot);
 }
 
-bool fragment_expire(struct node *node)
+void fragment_expire(struct timer *timer)
 {
-    bool waiting = false;
+    struct node *node = container_of(timer, struct node, reassembly_timer);
     for (size_t i = 0; i < REASSEMBLIES_MAX; i++) {
         struct reassembly *slot = &node->reassemblies[i];
-        if (slot->session && node->now - slot->started_at >= WIRE_REASSEMBLY_TIMEOUT)
+        uint64_t deadline = slot->started_at + WIRE_REASSEMBLY_TIMEOUT;
+        if (slot->session && node->now >= deadline)
             abandon(node, slot);
-        waiting = waiting || slot->session;
+        else if (slot->session)
+            timer_advance(&node->timers, timer, deadline);
     }
-    return waiting;
 }
 
 void fragment_forget(struct session *session)

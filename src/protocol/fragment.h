@@ -16,8 +16,8 @@ void fragment_send(struct session *session, const struct frame *frame);
 /* Returns false for a fragment that breaks the protocol. */
 bool fragment_take(struct session *session, const struct frame *frame);
 
-/* Drops the datagrams that have waited too long, and returns whether any still wait. */
-bool fragment_expire(struct node *node);
+/* The node's reassembly timer: drops the datagrams that have waited too long. */
+void fragment_expire(struct timer *timer);
 void fragment_forget(struct session *session);
 
 #endif

@@ -14,20 +14,19 @@ enum {
     TIMERS_PER_FLUSH = 64
 };
 
-#define HOUSEKEEPING_EVERY (2 * SECOND)
+/* Long enough that a busy link does not free and allocate with every lull. */
+#define TRIM_EVERY (30 * SECOND)
 
 static bool has_spares(const struct node *node)
 {
     return node->frame_pool.spare || node->backlog_pool.spare;
 }
 
-static void keep_house(struct timer *timer)
+static void trim_pools(struct timer *timer)
 {
-    struct node *node = container_of(timer, struct node, housekeeping);
+    struct node *node = container_of(timer, struct node, trim_timer);
     pool_trim(&node->frame_pool);
     pool_trim(&node->backlog_pool);
-    if (fragment_expire(node))
-        timer_set(&node->timers, timer, node->now + HOUSEKEEPING_EVERY);
 }
 
 struct node *node_new(const struct node_ops *ops, void *host, const struct node_identity *identity,
@@ -58,7 +57,8 @@ struct node *node_new(const struct node_ops *ops, void *host, const struct node_
     table_init(&node->sessions);
     table_init(&node->streams);
     table_init(&node->flows);
-    timer_init(&node->housekeeping, keep_house);
+    timer_init(&node->trim_timer, trim_pools);
+    timer_init(&node->reassembly_timer, fragment_expire);
     struct list *lists[] = {
         &node->all_peers,
         &node->unconfirmed[CARRIER_UDP],
@@ -165,7 +165,7 @@ void node_flush(struct node *node)
         outbox_flush(node);
     } while (!list_empty(&node->roomy));
     if (has_spares(node))
-        timer_advance(&node->timers, &node->housekeeping, node->now + HOUSEKEEPING_EVERY);
+        timer_advance(&node->timers, &node->trim_timer, node->now + TRIM_EVERY);
 }
 
 uint64_t node_deadline(const struct node *node)

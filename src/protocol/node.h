@@ -39,7 +39,7 @@ struct path {
     struct address remote;
     struct address local; /* the address that was contacted; all zero if unknown */
     bool dialled;         /* the link came from `open` */
-    bool plain;           /* the host's own mark on a path that takes no segmented sends */
+    bool plain; /* set by the host if segmented sends fail; cleared when the MTU shrinks */
 };
 
 struct datagram {

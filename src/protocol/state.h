@@ -327,7 +327,8 @@ struct node {
     struct table streams;
     struct table flows;
     struct timers timers;
-    struct timer housekeeping;
+    struct timer trim_timer;
+    struct timer reassembly_timer;
     struct pool frame_pool;
     struct pool backlog_pool;
 

@@ -1,3 +1,4 @@
+#include "protocol/state.h"
 #include "unit/core.h"
 
 static size_t largest;
@@ -27,6 +28,22 @@ static void datagrams_of_every_size_arrive_whole_and_frames_fit_the_mtu(void **s
         assert_false(exchange_send(exchange, WIRE_DATAGRAM_MAX + 1));
     }
     assert_int_equal(largest, 1280 - 20 - 8);
+}
+
+static void a_path_gets_its_offload_back_when_the_mtu_shrinks(void **state)
+{
+    (void)state;
+    world.weather.mtu = 1500;
+    core_connect_over(CARRIER_UDP);
+    struct exchange *exchange = core_echo_flow();
+    struct path *path = &UP->peer->route[CARRIER_UDP]->path;
+    path->plain = true;
+    for (unsigned shrunk = 0; shrunk < 2; shrunk++) {
+        world.weather.mtu = shrunk ? 1280 : 1500;
+        exchange_send(exchange, 1220);
+        world_run(2 * SECOND);
+        assert_int_equal(path->plain, !shrunk);
+    }
 }
 
 static void fragments_may_come_in_any_order_but_not_too_late(void **state)
@@ -176,6 +193,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CORE_TEST(datagrams_of_every_size_arrive_whole_and_frames_fit_the_mtu),
+        CORE_TEST(a_path_gets_its_offload_back_when_the_mtu_shrinks),
         CORE_TEST(fragments_may_come_in_any_order_but_not_too_late),
         CORE_TEST(incomplete_datagrams_take_bounded_memory),
         CORE_TEST(the_first_datagrams_wait_for_the_session_in_a_bounded_queue),
