@@ -4,12 +4,9 @@ In such a block a line that starts with "HOST# " is a command, with its here-doc
 one. The lines after it are expected in its output, where "..." stands for anything.
 """
 
-import os
 import re
-import subprocess
 
-import pytest
-
+import network
 from harness import programs
 from harness.waiting import wait_for
 
@@ -28,9 +25,6 @@ echo "root:*:0:0::$PWD/home:/bin/sh" >/etc/passwd
 printf '127.0.0.1 localhost\\n192.0.2.1 hq.example.org\\n' >/etc/hosts
 printf 'hosts: files\\npasswd: files\\ngroup: files\\n' >/etc/nsswitch.conf
 echo "hello from $1" >www/index.html
-ip link set lo up
-echo ready
-exec sleep 600
 """
 
 
@@ -54,18 +48,15 @@ def steps(page, heading=None):
     return found
 
 
-class Machine:
+class Machine(network.Machine):
     def __init__(self, site, name):
+        super().__init__(site, name)
         self.site, self.name = site, name
-        self.folder = site.folder / name
-        self.folder.mkdir()
-        self.home = self.folder / "home"
-        self.holder = site.spawn("unshare", "--net", "--mount", "sh", "-ec", SET_UP, "sh", name,
-                                 name=name, cwd=self.folder, stop_status=None)
-        self.holder.wait_for_log("^ready")
-        self.prefix = ["nsenter", "-t", self.holder.pid, "--net", "--mount",
-                       "env", "-C", self.home, "-u", "XDG_CONFIG_HOME", f"HOME={self.home}",
-                       f"PATH={programs.BUILD}:/usr/sbin:/usr/bin:/sbin:/bin"]
+        self.home = site.folder / name / "home"
+        self.home.mkdir(parents=True)
+        self.run("env", "-C", self.home.parent, "sh", "-ec", SET_UP, "sh", name)
+        self.prefix += ["env", "-C", self.home, "-u", "XDG_CONFIG_HOME", f"HOME={self.home}",
+                        f"PATH={programs.BUILD}:/usr/sbin:/usr/bin:/sbin:/bin"]
 
     def spawn(self, *command, **options):
         return self.site.spawn(*self.prefix, *command, name=f"{self.name}-{command[0]}", **options)
@@ -93,12 +84,9 @@ class Hosts(dict):
     """hq and sensor on one link, each with a web server, and ssh from sensor to hq."""
 
     def __init__(self, site):
-        probe = subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True)
-        if os.geteuid() != 0 or probe.returncode != 0:
-            pytest.skip("making network and mount namespaces is not allowed here")
         super().__init__({name: Machine(site, name) for name in ADDRESSES})
         hq, sensor = self["hq"], self["sensor"]
-        hq.shell(f"ip link add wire type veth peer name wire netns {sensor.holder.pid}")
+        hq.shell(f"ip link add wire type veth peer name wire netns {sensor.pid}")
         for name, host in self.items():
             host.shell(f"ip address add {ADDRESSES[name]}/24 dev wire; ip link set wire up")
             host.serve(8080, "python3", "-m", "http.server", "-b", "127.0.0.1", "-d", "../www",

@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import time
 
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from harness import backends, programs, service, sockets
 from harness.host import encode_key
 from harness.waiting import wait_for
+from network import Network
 
 
 def apply(host, **options):
@@ -274,6 +276,47 @@ def test_changed_limits_apply(site):
     apply(server)
     client.mmh("ping", "--count", "1", status=1)
     assert server.counter("session_limit") > 0
+
+
+def test_new_terms_replace_the_session_and_let_its_streams_finish(site):
+    server, client = site.pair("tcp")
+    address = client.forward("tcp", "server/echo")
+    site.start(server, client)
+    old = site.connect(address)
+    assert service.echoes(old)
+    server.peer(client, max_streams=2, max_buffer="64KiB", replay_window=64)
+    apply(server)
+    client.wait_for_counter("handshakes", 2)
+    assert service.echoes(old) and service.echoes(site.connect(address))
+    with pytest.raises(ConnectionResetError):
+        site.connect(address).recv(1)
+    assert server.counter("stream_limit") == 1
+    old.shutdown(socket.SHUT_WR)
+    assert sockets.read_all(old) == b""
+    wait_for(lambda: len(sessions(client)) == 1)
+
+
+def test_a_smaller_handshake_pool_applies(site):
+    server, _ = site.pair()
+    server.daemon(handshake_timeout="1h")
+    server.start()
+    server.daemon(max_handshakes=1)
+    apply(server)
+    first = site.connect(server.address)
+    site.connect(server.address)
+    assert service.is_hung_up(first)
+    assert server.counter("handshake_limit") == 1
+
+
+def test_a_listener_can_widen_from_one_address_to_all(site):
+    network = Network(site)
+    server, client = site.pair()
+    server.prefix = client.prefix = network.server.prefix
+    server.start()
+    server.daemon(listen=f"0.0.0.0:{server.address[1]}")
+    apply(server)
+    client.peer(server, address=f"127.0.0.2:{server.address[1]}")
+    client.mmh("ping", "--count", "1")
 
 
 def test_the_log_level_changes(site):
