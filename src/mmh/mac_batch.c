@@ -69,9 +69,12 @@ void mmh_batch_hash_many(const mmh_batch_key *batch, const mmh_packet *packets, 
     while (i < count) {
         /* A run of one-block packets goes to the kernel together. */
         size_t start = i;
+#pragma GCC unroll 4
         for (; i < count; i++) {
-            blocks[i] = (mmh_block){packets[i].data, packets[i].data ? packets[i].size : 0};
-            if (blocks[i].size >= MMH_BLOCK_BYTES)
+            blocks[i] = (mmh_block){packets[i].data, packets[i].size};
+            if (__builtin_expect(!packets[i].data, 0))
+                blocks[i].size = 0;
+            else if (packets[i].size >= MMH_BLOCK_BYTES)
                 break;
         }
         if (i > start)

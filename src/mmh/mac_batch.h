@@ -44,7 +44,7 @@ MMH_INLINE void mmh_batch_hash(const mmh_batch_key *batch, const mmh_packet *pac
 
 static inline bool mmh_packet_valid(const mmh_packet *packet)
 {
-    return packet->tag && (packet->data || packet->size == 0);
+    return packet->tag && (__builtin_expect(packet->data != NULL, 1) || packet->size == 0);
 }
 
 #endif

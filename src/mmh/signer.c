@@ -100,13 +100,17 @@ MMH_INLINE void write_tags(mmh_signer *signer, mmh_packet *packets, size_t count
     mmh_pad_cache *cache = &signer->cache;
     uint64_t counter = signer->counter;
     signer->counter += count;
-    for (size_t i = 0; i < count; i++, counter++) {
-        if (!mmh_pad_cache_holds(cache, counter))
-            mmh_pad_cache_fill(cache, &signer->batch.key, counter);
-        mmh_lanes tag =
-            mmh_lanes_take(&hashes[i]) + mmh_pad_at(cache->pads, counter - cache->first);
-        packets[i].counter = counter;
-        mmh_lanes_store(packets[i].tag, tag, lanes);
+    for (size_t i = 0; i < count;) {
+        if (!mmh_pad_cache_holds(cache, counter + i))
+            mmh_pad_cache_fill(cache, &signer->batch.key, counter + i);
+        uint64_t slot = counter + i - cache->first;
+        size_t end = cache->count - slot < count - i ? i + (size_t)(cache->count - slot) : count;
+#pragma GCC unroll 4
+        for (; i < end; i++, slot++) {
+            mmh_lanes tag = mmh_lanes_take(&hashes[i]) + mmh_pad_at(cache->pads, slot);
+            packets[i].counter = counter + i;
+            mmh_lanes_store(packets[i].tag, tag, lanes);
+        }
     }
 }
 
@@ -117,6 +121,7 @@ int mmh_sign(mmh_signer *signer, mmh_packet *packets, size_t count)
     int error = may_sign(signer, count);
     if (error < 0)
         return error;
+#pragma GCC unroll 4
     for (size_t i = 0; i < count; i++) {
         if (!mmh_packet_valid(&packets[i]))
             return MMH_ERR_INVALID;

@@ -10,11 +10,21 @@
 #define SIMDE_ENABLE_NATIVE_ALIASES
 #define SIMDE_NO_INLINE /* compiles much sooner */
 #include <simde/x86/avx512/add.h>
+#include <simde/x86/avx512/and.h>
 #include <simde/x86/avx512/cast.h>
-#include <simde/x86/avx512/extract.h>
+#include <simde/x86/avx512/cvt.h>
 #include <simde/x86/avx512/loadu.h>
+#include <simde/x86/avx512/min.h>
 #include <simde/x86/avx512/mul.h>
+#include <simde/x86/avx512/permutexvar.h>
+#include <simde/x86/avx512/set1.h>
+#include <simde/x86/avx512/setr.h>
+#include <simde/x86/avx512/shuffle.h>
 #include <simde/x86/avx512/srli.h>
+#include <simde/x86/avx512/srlv.h>
+#include <simde/x86/avx512/sub.h>
+#include <simde/x86/avx512/unpackhi.h>
+#include <simde/x86/avx512/unpacklo.h>
 
 /* SIMDe has no masked load that leaves the other words unread. */
 static simde__m512i masked_load(uint16_t mask, const uint8_t *address)

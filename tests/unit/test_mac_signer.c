@@ -114,10 +114,14 @@ static void a_batch_with_a_bad_packet_uses_no_counter(void **state)
 {
     (void)state;
     mmh_signer *signer = fixture_signer(128, 0);
-    packets[99].data = NULL;
-    assert_int_equal(mmh_sign(signer, packets, 100), MMH_ERR_INVALID);
-    packets[99] = (mmh_packet){.data = text};
-    assert_int_equal(mmh_sign(signer, packets, 100), MMH_ERR_INVALID);
+    for (size_t i = 0; i < 100; i++) {
+        mmh_packet good = packets[i];
+        packets[i] = (mmh_packet){.size = 1, .tag = good.tag};
+        assert_int_equal(mmh_sign(signer, packets, 100), MMH_ERR_INVALID);
+        packets[i] = (mmh_packet){.data = text};
+        assert_int_equal(mmh_sign(signer, packets, 100), MMH_ERR_INVALID);
+        packets[i] = good;
+    }
     assert_int_equal(mmh_sign(signer, NULL, 1), MMH_ERR_INVALID);
     assert_int_equal(mmh_sign(NULL, packets, 1), MMH_ERR_INVALID);
     assert_true(sodium_is_zero((uint8_t *)tags, sizeof tags));

@@ -13,6 +13,8 @@ typedef struct block_sums {
     __m256i lane[MMH_LANES_MAX];
 } block_sums;
 
+typedef __m256i block_totals;
+
 typedef struct step_key {
     __m256i at[MMH_LANES_MAX + 1];
 } step_key;
@@ -57,7 +59,39 @@ MMH_INLINE void add_step(block_sums *sums, unsigned lanes, const step_key *key, 
     add_words(sums, lanes, key, load_once(data));
 }
 
-MMH_INLINE mmh_lanes finish(block_sums *sums, unsigned lanes, const uint32_t *key, mmh_block block)
+MMH_INLINE __m256i broadcast(const uint8_t *word)
+{
+    return _mm256_set1_epi32((int)mmh_load32(word));
+}
+
+/* Adds one message word, in every element, times key[0..3] to the four totals. */
+MMH_INLINE __m256i add_word(__m256i totals, __m256i word, const uint32_t *key)
+{
+    __m256i keys = _mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i *)key));
+    return _mm256_add_epi64(totals, _mm256_mul_epu32(word, keys));
+}
+
+/* mmh_block_last_word in every element, without a trip through the scalar registers. */
+MMH_INLINE __m256i last_word(mmh_block block)
+{
+    static const int64_t shifts[4] = {32, 24, 16, 8};
+    if (block.size < 4)
+        return _mm256_set1_epi32((int)mmh_block_last_word(block));
+    __m256i end =
+        _mm256_blend_epi32(broadcast(block.data + block.size - 4), _mm256_set1_epi32(1), 0xaa);
+    return _mm256_srlv_epi64(end, _mm256_set1_epi64x(shifts[block.size % 4]));
+}
+
+/* Adds the padding word, if the block has one. */
+MMH_INLINE block_totals add_padding(__m256i totals, const uint32_t *key, mmh_block block)
+{
+    if (block.size < MMH_BLOCK_BYTES)
+        totals = add_word(totals, last_word(block), key + block.size / 4);
+    return totals;
+}
+
+MMH_INLINE block_totals end_block(block_sums *sums, unsigned lanes, const uint32_t *key,
+                                  mmh_block block)
 {
     static const int32_t keep_last[2 * STEP_WORDS]
         __attribute__((aligned(64))) = {0, 0, 0, 0, 0, 0, 0, 0, -1, -1, -1, -1, -1, -1, -1, -1};
@@ -66,8 +100,8 @@ MMH_INLINE mmh_lanes finish(block_sums *sums, unsigned lanes, const uint32_t *ke
 
     if (words < STEP_WORDS) {
         for (size_t i = 0; i < words; i++)
-            totals = mmh_avx2_add_word(totals, mmh_avx2_broadcast(block.data + 4 * i), key + i);
-        return mmh_avx2_end_block(totals, key, block);
+            totals = add_word(totals, broadcast(block.data + 4 * i), key + i);
+        return add_padding(totals, key, block);
     }
     if (words % STEP_WORDS != 0) {
         /* One more step that ends with the last whole word, without the words already added. */
@@ -77,7 +111,16 @@ MMH_INLINE mmh_lanes finish(block_sums *sums, unsigned lanes, const uint32_t *ke
         add_words(sums, lanes, &loaded, _mm256_and_si256(load(block.data + 4 * start), fresh));
     }
     totals = mmh_avx2_totals(sums->lane[0], sums->lane[1], sums->lane[2], sums->lane[3]);
-    return mmh_avx2_end_block(totals, key, block);
+    return add_padding(totals, key, block);
+}
+
+MMH_INLINE void reduce_group(const block_totals *totals, unsigned lanes, size_t width,
+                             mmh_lanes *hashes)
+{
+    (void)lanes;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < width; i++)
+        hashes[i] = mmh_avx2_reduce(totals[i]);
 }
 
 #include "mmh/kernels/vector_loop.h"

@@ -15,6 +15,11 @@ typedef struct block_sums {
     uint64x2_t lane[MMH_LANES_MAX];
 } block_sums;
 
+/* Lanes 0 and 1, and lanes 2 and 3. */
+typedef struct block_totals {
+    uint64x2_t pair[2];
+} block_totals;
+
 typedef struct step_key {
     uint32x4_t at[MMH_LANES_MAX];
 } step_key;
@@ -35,30 +40,41 @@ MMH_INLINE void add_step(block_sums *sums, unsigned lanes, const step_key *key, 
     }
 }
 
-/* Adds one message word times key[0..3] to the totals of lanes 0 and 1, and of lanes 2 and 3. */
-MMH_INLINE void add_word(uint64x2_t totals[2], uint32_t word, const uint32_t *key)
+/* Adds one message word times key[0..3] to the four totals. */
+MMH_INLINE void add_word(block_totals *totals, uint32_t word, const uint32_t *key)
 {
     uint32x4_t keys = vld1q_u32(key);
-    totals[0] = vmlal_n_u32(totals[0], vget_low_u32(keys), word);
-    totals[1] = vmlal_high_n_u32(totals[1], keys, word);
+    totals->pair[0] = vmlal_n_u32(totals->pair[0], vget_low_u32(keys), word);
+    totals->pair[1] = vmlal_high_n_u32(totals->pair[1], keys, word);
 }
 
-MMH_INLINE mmh_lanes finish(block_sums *sums, unsigned lanes, const uint32_t *key, mmh_block block)
+MMH_INLINE block_totals end_block(block_sums *sums, unsigned lanes, const uint32_t *key,
+                                  mmh_block block)
 {
-    uint64x2_t totals[2] = {vpaddq_u64(sums->lane[0], sums->lane[1]),
-                            vpaddq_u64(sums->lane[2], sums->lane[3])};
+    (void)lanes;
+    block_totals totals = {
+        {vpaddq_u64(sums->lane[0], sums->lane[1]), vpaddq_u64(sums->lane[2], sums->lane[3])}};
     size_t words = block.size / 4;
     for (size_t i = words - words % STEP_WORDS; i < words; i++)
-        add_word(totals, mmh_load32(block.data + 4 * i), key + i);
+        add_word(&totals, mmh_load32(block.data + 4 * i), key + i);
     if (block.size < MMH_BLOCK_BYTES)
-        add_word(totals, mmh_block_last_word(block), key + words);
+        add_word(&totals, mmh_block_last_word(block), key + words);
+    return totals;
+}
 
-    mmh_lanes hash = {mmh_reduce32(totals[0][0]), mmh_reduce32(totals[0][1])};
-    if (lanes > 2) {
-        hash[2] = mmh_reduce32(totals[1][0]);
-        hash[3] = mmh_reduce32(totals[1][1]);
+MMH_INLINE void reduce_group(const block_totals *totals, unsigned lanes, size_t width,
+                             mmh_lanes *hashes)
+{
+#pragma GCC unroll 4
+    for (size_t i = 0; i < width; i++) {
+        const uint64x2_t *pair = totals[i].pair;
+        mmh_lanes hash = {mmh_reduce32(pair[0][0]), mmh_reduce32(pair[0][1])};
+        if (lanes > 2) {
+            hash[2] = mmh_reduce32(pair[1][0]);
+            hash[3] = mmh_reduce32(pair[1][1]);
+        }
+        hashes[i] = hash;
     }
-    return hash;
 }
 
 #include "mmh/kernels/vector_loop.h"

@@ -7,11 +7,13 @@
  *
  *   WIDTH, STEP_WORDS   blocks in a group (1, 2 or 4); message words in a vector
  *   block_sums          one block's running sums, all zero at first
+ *   block_totals        the same once the block has ended, before the reduction
  *   step_key            the key vectors of one step
  *   load_key(key, width)
  *   add_step(sums, lanes, step_key, data)
- *   finish(sums, lanes, key, block)
- *                       adds what follows the block's last whole step, and returns the hash
+ *   end_block(sums, lanes, key, block)
+ *                       adds what follows the block's last whole step, and returns the totals
+ *   reduce_group(totals, lanes, width, hashes)
  */
 #ifndef MMH_KERNELS_VECTOR_LOOP_H
 #define MMH_KERNELS_VECTOR_LOOP_H
@@ -42,13 +44,15 @@ MMH_INLINE void hash_group(const uint32_t *key, unsigned lanes, const mmh_block 
                            size_t width, mmh_lanes *hashes)
 {
     block_sums sums[WIDTH] = {0};
+    block_totals totals[WIDTH];
     size_t shared = add_steps(sums, lanes, key, blocks, width, 0);
 #pragma GCC unroll 4
     for (size_t i = 0; i < width; i++) {
         if (width > 1)
             add_steps(&sums[i], lanes, key, &blocks[i], 1, shared);
-        hashes[i] = finish(&sums[i], lanes, key, blocks[i]);
+        totals[i] = end_block(&sums[i], lanes, key, blocks[i]);
     }
+    reduce_group(totals, lanes, width, hashes);
 }
 
 MMH_INLINE void hash_groups(const uint32_t *key, unsigned lanes, const mmh_block *blocks,
