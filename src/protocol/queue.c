@@ -5,6 +5,20 @@
 #include <stdlib.h>
 #include <string.h>
 
+static struct chunk *grow(struct pool *pool)
+{
+    struct chunk *chunk = malloc(sizeof *chunk + pool->chunk_size);
+    pool->count += chunk != NULL;
+    return chunk;
+}
+
+static void shrink(struct pool *pool, size_t count)
+{
+    pool->count -= count;
+    for (; count > 0; count--)
+        free(pool_take(pool));
+}
+
 struct chunk *pool_take(struct pool *pool)
 {
     struct chunk *chunk = pool->spare;
@@ -13,7 +27,7 @@ struct chunk *pool_take(struct pool *pool)
         pool->spare_count--;
         pool->unused = min_of(pool->unused, pool->spare_count);
     } else {
-        chunk = malloc(sizeof *chunk + pool->chunk_size);
+        chunk = grow(pool);
     }
     if (chunk)
         *chunk = (struct chunk){0};
@@ -29,17 +43,23 @@ void pool_return(struct pool *pool, struct chunk *chunk)
     pool->spare_count++;
 }
 
+void pool_stock(struct pool *pool, size_t size)
+{
+    struct chunk *chunk;
+    while (pool->spare_count * pool->chunk_size < size && (chunk = grow(pool)) != NULL)
+        pool_return(pool, chunk);
+}
+
 void pool_trim(struct pool *pool)
 {
-    for (size_t left = pool->unused; left > 0; left--)
-        free(pool_take(pool));
+    if (pool->unused > pool->count / 2)
+        shrink(pool, pool->unused);
     pool->unused = pool->spare_count;
 }
 
 void pool_free(struct pool *pool)
 {
-    pool->unused = pool->spare_count;
-    pool_trim(pool);
+    shrink(pool, pool->spare_count);
 }
 
 size_t queue_room(const struct queue *queue, const struct pool *pool)

@@ -16,6 +16,7 @@ struct chunk {
 
 struct pool {
     size_t chunk_size;
+    size_t count; /* lent or spare */
     struct chunk *spare;
     size_t spare_count;
     size_t unused; /* the fewest spares since the last pool_trim */
@@ -33,7 +34,10 @@ struct chunk *pool_take(struct pool *pool);
 /* Takes NULL. */
 void pool_return(struct pool *pool, struct chunk *chunk);
 
-/* Frees the spares that nobody has needed since the last call. */
+/* Makes spares for `size` bytes, as far as memory allows. */
+void pool_stock(struct pool *pool, size_t size);
+
+/* Frees the spares that nobody has needed since the last call, if they are most of the pool. */
 void pool_trim(struct pool *pool);
 void pool_free(struct pool *pool);
 

@@ -47,6 +47,10 @@ static bool keep(struct stream *stream, const struct iovec *parts, size_t count,
                           parts[i].iov_len - skipped))
             return false;
     }
+    /* A reader this far behind will fill its window some day. Allocating for that now spares
+     * steady traffic an allocation at each new peak. The first chunk may be all but read. */
+    if (stream->backlog.size > stream->window / 2)
+        pool_stock(pool, stream->window - stream->backlog.size + pool->chunk_size);
     return true;
 }
 

@@ -258,25 +258,26 @@ def reload(rig):
 
 
 def allocations(rig):
-    """Counts over the middle third of one run, when the stream or flow is open and warm."""
-    third = max(rig.options.seconds / 6, 1)
+    """Counts over two equal periods of one run: while the queues grow, and once they have."""
+    period = rig.options.seconds
     for name, protocol in ("one stream", "tcp"), ("one flow", "udp"):
         counter, port = rig.write("allocations", "\0" * 8), next(ports)
         pair = Pair(rig, protocol, port, name=protocol)
         pair.start(LD_PRELOAD=str(rig.program("allocations.bench")), ALLOCATIONS=str(counter))
-        tunnel, counts = Tunnel(pair.processes, pair.entry, port), []
+        tunnel, counts, seconds = Tunnel(pair.processes, pair.entry, port), [], 2 * period + 1
         with ThreadPoolExecutor() as pool:
-            traffic = (pool.submit(tunnel.stream, rig, 3 * third) if protocol == "tcp" else
-                       pool.submit(tunnel.datagrams, rig, 1200, 512, 3 * third))
-            for _ in range(2):
-                time.sleep(third)
+            traffic = (pool.submit(tunnel.stream, rig, seconds) if protocol == "tcp" else
+                       pool.submit(tunnel.datagrams, rig, 1200, 512, seconds))
+            for pause in 0, period, period:
+                time.sleep(pause)
                 counts.append(int.from_bytes(counter.read_bytes(), sys.byteorder))
         traffic.result()
         if not counts[0]:
             raise Failure("the counter missed even the allocations at the start")
-        frames = pair.far.status()["counters"]["frames_received"]
-        yield Figure("Steady traffic", name, counts[1] - counts[0], "allocations")
-        yield Figure("Steady traffic", name, frames / 3e3, "thousand frames")
+        frames = pair.far.status()["counters"]["frames_received"] * period / seconds
+        yield Figure("Steady traffic", name, counts[2] - counts[1], "allocations")
+        yield Figure("Steady traffic", name, frames / 1e3, "thousand frames")
+        yield Figure("Steady traffic", name, counts[1] - counts[0], "allocations while warming up")
 
 
 ROWS = {

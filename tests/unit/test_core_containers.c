@@ -94,15 +94,18 @@ static void a_queue_gives_its_bytes_back_in_order(void **state)
     pool_free(&pool);
 }
 
-static void a_pool_frees_only_the_chunks_that_nobody_needed(void **state)
+static void a_pool_frees_unneeded_chunks_once_they_are_most_of_it(void **state)
 {
     (void)state;
     struct pool pool = {.chunk_size = 100};
+    pool_stock(&pool, 301);
+    pool_trim(&pool);
+    assert_int_equal(heap.blocks, 4);
     struct chunk *first = pool_take(&pool);
     pool_return(&pool, pool_take(&pool));
     pool_return(&pool, first);
     pool_trim(&pool);
-    assert_int_equal(heap.blocks, 2);
+    assert_int_equal(heap.blocks, 4);
     pool_return(&pool, pool_take(&pool));
     pool_trim(&pool);
     assert_int_equal(heap.blocks, 1);
@@ -140,7 +143,7 @@ int main(void)
         CORE_TEST(timers_fire_earliest_first_however_they_were_moved),
         CORE_TEST(a_table_holds_what_was_added_even_when_it_cannot_grow),
         CORE_TEST(a_queue_gives_its_bytes_back_in_order),
-        CORE_TEST(a_pool_frees_only_the_chunks_that_nobody_needed),
+        CORE_TEST(a_pool_frees_unneeded_chunks_once_they_are_most_of_it),
         CORE_TEST(a_bucket_gives_its_burst_and_then_its_rate),
         CORE_TEST(a_cursor_that_runs_out_reads_zeros_and_writes_nothing),
     };

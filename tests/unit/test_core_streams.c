@@ -76,6 +76,28 @@ static void a_stalled_reader_stops_only_its_own_sender(void **state)
     assert_true(transfer_succeeded(other));
 }
 
+static void a_backlog_past_half_the_window_fills_the_rest_without_allocating(void **state)
+{
+    (void)state;
+    DOWN->options.max_buffer = MEBIBYTE;
+    DOWN->options.max_streams = 8;
+    const uint64_t window = MEBIBYTE / 2 / 8;
+    core_connect();
+    struct transfer *transfer = transfer_new(UP, window / 2 + 1, 0);
+    transfer->near.finishes = transfer->far.finishes = false;
+    transfer->far.appetite = 0;
+    transfer_open(transfer);
+    world_run(MOMENT);
+    uint64_t calls = heap.calls;
+    while (transfer->near.goal < window) {
+        transfer->near.goal += 1000;
+        transfer_go(&transfer->near);
+        world_run(MOMENT);
+    }
+    assert_int_equal(transfer->near.sent, window);
+    assert_int_equal(heap.calls, calls);
+}
+
 static void a_window_grows_to_fill_a_long_path(void **state)
 {
     (void)state;
@@ -328,6 +350,7 @@ int main(void)
         CORE_TEST(a_reply_may_trickle_long_after_a_half_close),
         CORE_TEST(the_end_waits_until_the_reader_has_taken_everything),
         CORE_TEST(a_stalled_reader_stops_only_its_own_sender),
+        CORE_TEST(a_backlog_past_half_the_window_fills_the_rest_without_allocating),
         CORE_TEST(a_window_grows_to_fill_a_long_path),
         CORE_TEST(windows_that_have_grown_stay_within_max_buffer),
         CORE_TEST(breaking_a_stream_s_rules_ends_the_session),
