@@ -29,7 +29,8 @@ PANELS = [
     ("Many peers", "Receiving from many peers", "CPU µs/packet", "less"),
 ]
 BETTER = {"Gbit/s": operator.gt, "thousand/s": operator.gt, "CPU ns/byte": operator.lt,
-          "CPU µs/packet": operator.lt, "µs median": operator.lt, "µs at 99%": operator.lt}
+          "CPU µs/packet": operator.lt, "µs median": operator.lt, "µs at 99%": operator.lt,
+          "ns/packet": operator.lt}
 # A label, and the endings of a kernel's two contenders whose times are divided.
 MAC_RATIOS = [
     ("share of the multiply-and-add limit", " multiplies and adds", ""),
@@ -105,18 +106,25 @@ def figure_table(figures, with_targets=False):
         for index, (name, own) in enumerate(group(of_work, "contender").items())])
 
 
+def mac_finalists(figures):
+    """Of each work, the fastest kernel's signing and the fastest other MAC."""
+    for of_work in group(figures, "work").values():
+        for side in targets.SIGNING, f"{targets.GMAC}|Nettle.*":
+            yield min(targets.matching(of_work, side, "ns/packet"), key=lambda f: f.value)
+
+
 def wins(figures):
-    """Lists each figure of another tunnel that is better than mmhd's."""
+    """Lists each figure of a peer that is better than ours."""
     lines = []
     for work, of_work in group(figures, "work").items():
         ours = {figure.unit: figure.value for figure in of_work
-                if figure.contender.startswith("mmhd")}
+                if figure.contender.startswith("mmh")}
         for _, name, value, unit in of_work:
             if unit in ours and unit in BETTER and name != "no tunnel" and (
                     BETTER[unit](value, ours[unit])):
                 lines.append(f"- {work}, {unit}: {name} has {value / ours[unit]:.2f} times "
-                             "mmhd's figure.")
-    return "\n".join(lines) or "In this run, no other tunnel did."
+                             "our figure.")
+    return "\n".join(lines) or "In this run, none did."
 
 
 def machine():
@@ -125,9 +133,12 @@ def machine():
     flags = set(processor.split())
     versions = subprocess.run(["dpkg-query", "-W", "-f", "${Package} ${source:Upstream-Version}\n",
                                *PACKAGES], capture_output=True, text=True).stdout.splitlines()
+    family = re.search(r"cpu family\s*: (\d+)\nmodel\s*: (\d+)", processor)
+    generation = f" (family {family[1]}, model {family[2]})" if family else ""
     lacks = "" if "avx512f" in flags else (
         " It has no AVX-512, so neither the `avx512` kernel nor AVX-512 GMAC was run.")
-    return (f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores"
+    return (f"{model[1] if model else platform.machine()}{generation}, "
+            f"{len(os.sched_getaffinity(0))} cores"
             f"{' of a virtual machine' if 'hypervisor' in flags else ''}, "
             f"Linux {platform.release().split('-')[0]}.{lacks} "
             f"Debian's {', '.join(versions)}.")
@@ -165,7 +176,7 @@ def main():
         rewrite(DOCS / "performance.md", {
             "targets": verdict_table(mac + tunnel), "tunnel": figure_table(tunnel),
             "load": figure_table(load, with_targets=True), "mac": mac_tables(mac),
-            "wins": wins(tunnel), "machine": machine(),
+            "wins": wins(tunnel + list(mac_finalists(mac))), "machine": machine(),
             "chart": "![Bar charts of the tables below](performance.svg)"})
         (DOCS / "performance.svg").write_text(picture)
 
