@@ -208,7 +208,7 @@ static void on_closed(void *context, enum reason reason)
     forget_early(backend);
     use_end(&backend->use);
     if (backend->open)
-        watch_close(&backend->socket.watch, backend);
+        udp_close(&backend->socket, backend);
     else
         free(backend);
 }

@@ -102,5 +102,5 @@ void *carrier_udp_dial(struct worker *worker, struct session *session, const str
 void carrier_udp_close(void *link)
 {
     struct udp_socket *socket = link;
-    watch_close(&socket->watch, container_of(socket, struct udp_link, socket));
+    udp_close(socket, container_of(socket, struct udp_link, socket));
 }

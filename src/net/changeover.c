@@ -95,6 +95,7 @@ void changeover_commit(struct worker *worker, const struct plan *plan)
     worker->plan = plan;
     struct node_limits limits = worker_limits(plan);
     node_set_limits(worker->node, &limits);
+    udp_change_settings(worker, &previous->daemon);
     change_remotes(worker, previous);
 
     struct list unwanted;

@@ -108,8 +108,6 @@ void port_assign(struct port *port, const struct duty *duty)
                    forward ? worker->remotes[forward->peer - worker->plan->settings->peers] : NULL);
     list_append(forward ? &worker->forward_ports : &worker->carrier_ports, &port->member);
     port->reading = forward || port->listener->fd_count > 1 || worker->index == 0;
-    if (duty->place.kind == ENDPOINT_UDP)
-        udp_apply_settings(&port->socket);
     watch_set(&port->socket.watch, port->reading ? WATCH_READ : 0);
 }
 
@@ -126,7 +124,10 @@ void port_close_all(struct list *ports)
     while (!list_empty(ports)) {
         struct port *port = container_of(list_pop(ports), struct port, member);
         port->listener->ports[port->socket.watch.worker->index] = NULL;
-        watch_end(&port->socket.watch, port);
+        if (port->listener->place.kind == ENDPOINT_UDP)
+            udp_end(&port->socket, port);
+        else
+            watch_end(&port->socket.watch, port);
     }
 }
 

@@ -3,12 +3,15 @@
 #ifndef NET_UDP_H
 #define NET_UDP_H
 
+#include "config/settings.h"
 #include "net/sockaddr.h"
 #include "net/watch.h"
+#include "protocol/list.h"
 #include "protocol/node.h"
 
 struct udp_socket {
     struct watch watch;
+    struct list member; /* of the worker's udp_sockets */
     bool ipv6;
     bool connected;
     bool wildcard; /* so each datagram says which of our addresses it came to, or leaves from */
@@ -43,7 +46,13 @@ void udp_ask_for_local_address(int fd, bool ipv6);
 /* As watch_init. Applies the settings, and does not start reading. */
 bool udp_init(struct udp_socket *socket, struct worker *worker, int fd,
               void (*ready)(struct watch *watch, int events));
-void udp_apply_settings(struct udp_socket *socket);
+
+/* As watch_end and watch_close. */
+void udp_end(struct udp_socket *socket, void *owner);
+void udp_close(struct udp_socket *socket, void *owner);
+
+/* Brings every socket of the worker in line with its plan, if that differs from `previous`. */
+void udp_change_settings(struct worker *worker, const struct daemon_settings *previous);
 
 /* Reads one batch, and hands it over in arrays of at most NODE_RECEIVE_MAX datagrams. Datagrams
  * that arrived as one share their `path` pointer. Returns 0 or an errno. */

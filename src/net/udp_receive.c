@@ -1,4 +1,3 @@
-#include "net/sockets.h"
 #include "net/udp.h"
 #include "net/worker.h"
 #include "protocol/flow.h"
@@ -75,40 +74,6 @@ void udp_buffers_free(struct udp_buffers *buffers)
 uint8_t *udp_buffers_bytes(struct udp_buffers *buffers)
 {
     return buffers->bytes;
-}
-
-/* A dual-stack socket needs both: only the IPv4 form has a usable address for a broadcast. */
-void udp_ask_for_local_address(int fd, bool ipv6)
-{
-    sockets_set(fd, IPPROTO_IP, IP_PKTINFO, 1);
-    if (ipv6)
-        sockets_set(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
-}
-
-bool udp_init(struct udp_socket *socket, struct worker *worker, int fd,
-              void (*ready)(struct watch *watch, int events))
-{
-    if (!watch_init(&socket->watch, worker, fd, ready))
-        return false;
-    socket->ipv6 = sockets_get(fd, SOL_SOCKET, SO_DOMAIN) == AF_INET6;
-    sockets_set(fd, SOL_SOCKET, SO_RXQ_OVFL, 1);
-    udp_apply_settings(socket);
-    return true;
-}
-
-void udp_apply_settings(struct udp_socket *socket)
-{
-    const struct daemon_settings *settings = &socket->watch.worker->plan->settings->daemon;
-    int fd = socket->watch.fd;
-    int size = (int)min_of(settings->socket_buffer, INT32_MAX / 2);
-    /* Without privilege the system's maximum caps these. */
-    if (!sockets_set(fd, SOL_SOCKET, SO_RCVBUFFORCE, size))
-        sockets_set(fd, SOL_SOCKET, SO_RCVBUF, size);
-    if (!sockets_set(fd, SOL_SOCKET, SO_SNDBUFFORCE, size))
-        sockets_set(fd, SOL_SOCKET, SO_SNDBUF, size);
-    sockets_set(fd, SOL_UDP, UDP_GRO, settings->udp_offload);
-    /* A kernel that does not know GSO would send a whole train as one datagram. */
-    socket->offload = settings->udp_offload && sockets_get(fd, SOL_UDP, UDP_SEGMENT) >= 0;
 }
 
 static void note_drops(struct udp_socket *socket, uint32_t drops)

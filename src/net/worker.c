@@ -100,6 +100,7 @@ struct worker *worker_new(struct crew *crew, unsigned index, const struct plan *
     worker->index = index;
     worker->plan = plan;
     worker->alarm_at = NEVER;
+    list_init(&worker->udp_sockets);
     list_init(&worker->carrier_ports);
     list_init(&worker->forward_ports);
     list_init(&worker->next_ports);

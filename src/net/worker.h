@@ -48,6 +48,7 @@ struct worker {
     uv_timer_t alarm;
     uint64_t alarm_at;
 
+    struct list udp_sockets; /* of ports, dialled carriers and backends */
     struct list carrier_ports;
     struct list forward_ports;
     uv_timer_t accept_pause;

@@ -134,7 +134,7 @@ class TestForward:
         address = ("127.0.0.1", site.port())
         forward = client.spawn_mmh("forward", sockets.url("tcp", address), "later")
         forward.wait_for_log("later")
-        assert sockets.is_reset(site.connect(address))
+        assert sockets.resets(address)
         forward.wait_for_log("unknown service")
         server.stop()
         server.service("later", "builtin:echo")

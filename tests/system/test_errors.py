@@ -68,8 +68,7 @@ def test_a_backend_that_refuses_says_so_at_both_ends(site):
     fails_saying(client, "db.*backend refused", "pipe", "db")
     fails_saying(client, "gone.*backend", "pipe", "gone")
     server.wait_for_log(f"{port}.*refused")
-    with pytest.raises(ConnectionResetError):
-        site.connect(address).recv(1)
+    assert sockets.resets(address)
     client.wait_for_log("db.*backend refused")
     assert server.counter("backend_errors") == 3
 

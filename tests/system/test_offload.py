@@ -68,3 +68,20 @@ def test_a_refused_segmented_send_is_resent_plainly_and_others_keep_offload(site
     counters = hub.counters()
     assert (counters["offload_fallbacks"], counters["send_errors"]) == (1, 0)
     assert hub.log().count("offload_fallbacks") == 1
+
+
+@pytest.mark.parametrize("place", ["dialled carrier", "listening carrier", "backend", "sender"])
+def test_a_reload_switches_offload_off_and_on_for_open_sockets(site, place):
+    hub = site.host("hub")
+    lane = Lane(site, hub, "peer", place)
+    journal = site.write("journal", "")
+    hub.start(prefix=preload.prefix(site, "refuse_segments", SHIM_ERRNO=0, SHIM_JOURNAL=journal))
+    lane.peer.start()
+    lane.open()
+    for offload in ("no", "yes"):
+        hub.daemon(udp_offload=offload)
+        hub.write()
+        hub.mmh("reload")
+        before = journal.read_text()
+        lane.burst()
+        assert (journal.read_text() != before) == (offload == "yes")

@@ -11,6 +11,7 @@ from harness import backends, programs, service, sockets
 from harness.host import encode_key
 from harness.waiting import wait_for
 from network import Network
+from pyclient.dial import prepare
 
 
 def apply(host, **options):
@@ -223,8 +224,7 @@ def test_a_new_idle_timeout_applies(site, side):
     title = "service echo" if host is server else f"forward f{address[1]}"
     host.section(title, idle_timeout="200ms")
     apply(host)
-    with pytest.raises(ConnectionResetError):
-        site.connect(address).recv(1)
+    assert sockets.resets(address)
 
 
 def test_proxy_protocol_and_drain_timeout_apply(site):
@@ -242,13 +242,22 @@ def test_proxy_protocol_and_drain_timeout_apply(site):
     assert "may take up to 123ms" in server.log()
 
 
-def test_a_new_socket_buffer_reaches_a_bound_socket(site):
-    server, _ = site.pair()
-    server.start()
-    server.daemon(socket_buffer="64KiB")
-    apply(server)
-    listing = programs.run("ss", "-Huanm", "src", "%s:%d" % server.address).stdout
-    assert b"rb131072," in listing  # the kernel doubles it
+def test_a_new_socket_buffer_reaches_every_open_udp_socket(site):
+    server, client = site.pair("udp")
+    backend = site.own(sockets.roomy_udp_socket(("127.0.0.1", 0)))
+    backend.bind(("127.0.0.1", 0))
+    server.service("sink", sockets.url("udp", backend.getsockname()))
+    flow = site.udp_socket(client.forward("udp", "server/sink"))
+    site.start(server, client)
+    backend.settimeout(flow.gettimeout())
+    flow.send(b"open")
+    backend.recv(100)
+    for host in (server, client):  # a listener and a backend's socket; a forward and a carrier
+        host.daemon(socket_buffer="64KiB")
+        apply(host)
+        listing = programs.run("ss", "-HuanmpO").stdout.decode()
+        sizes = re.findall(rf"pid={host.process.pid},.*,rb(\d+),", listing)
+        assert sizes == ["131072"] * 2  # the kernel doubles it
 
 
 def test_changed_limits_apply(site):
@@ -288,8 +297,7 @@ def test_new_terms_replace_the_session_and_let_its_streams_finish(site):
     apply(server)
     client.wait_for_counter("handshakes", 2)
     assert service.echoes(old) and service.echoes(site.connect(address))
-    with pytest.raises(ConnectionResetError):
-        site.connect(address).recv(1)
+    assert sockets.resets(address)
     assert server.counter("stream_limit") == 1
     old.shutdown(socket.SHUT_WR)
     assert sockets.read_all(old) == b""
@@ -306,6 +314,35 @@ def test_a_smaller_handshake_pool_applies(site):
     site.connect(server.address)
     assert service.is_hung_up(first)
     assert server.counter("handshake_limit") == 1
+
+
+def test_a_lower_handshake_rate_applies(site):
+    server, client = site.pair()
+    server.start()
+
+    def cookies_after_a_burst():
+        burst = [prepare(client, server, "udp") for _ in range(12)]
+        with server.process.paused():
+            for handshake in burst:
+                handshake.carrier.send(handshake.initiation())
+        return sum(not handshake.take(handshake.carrier.receive()) for handshake in burst)
+
+    assert cookies_after_a_burst() == 0
+    server.daemon(handshake_rate=1)
+    apply(server)
+    assert cookies_after_a_burst() == 8
+
+
+def test_a_shorter_connect_timeout_applies(site):
+    server, client = site.pair()
+    deaf = site.own(socket.create_server(("127.0.0.1", 0), backlog=0))
+    site.connect(deaf.getsockname())  # fills the queue, so that further SYNs are ignored
+    server.service("deaf", sockets.url("tcp", deaf.getsockname()), connect_timeout="1h")
+    server.start()
+    server.section("service deaf", connect_timeout="50ms")
+    apply(server)
+    client.mmh("pipe", "deaf", status=1)
+    server.wait_for_log("deaf.*(connect_timeout|timed out)")
 
 
 def test_a_listener_can_widen_from_one_address_to_all(site):

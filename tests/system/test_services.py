@@ -128,7 +128,7 @@ class TestReverseTunnel:
     def test_its_allow_list_holds(self, site):
         private = self.server.forward("tcp", "client/private")
         self.start(site)
-        assert sockets.is_reset(site.connect(private))
+        assert sockets.resets(private)
         self.server.wait_for_log("private.*not allowed")
 
     def test_it_works_again_after_either_end_restarts(self, site):

@@ -74,7 +74,7 @@ def test_max_streams_refuses_one_more_and_names_itself(site):
     site.start(server, client)
     streams = [site.connect(address) for _ in range(3)]
     assert all(sockets.echoes(stream) for stream in streams)
-    assert sockets.is_reset(site.connect(address))
+    assert sockets.resets(address)
     server.wait_for_log("max_streams")
     assert server.counter("stream_limit") == 1
     streams[0].shutdown(socket.SHUT_WR)

@@ -85,6 +85,16 @@ def echoes(sock, data=b"are you there?"):
     return read_exactly(sock, len(data)) == data
 
 
+def resets(address):
+    """Whether a new connection gets a reset and no data. It may come before connect returns."""
+    try:
+        with connect(address) as stream:
+            stream.recv(1)
+    except ConnectionResetError:
+        return True
+    return False
+
+
 def is_reset(stream):
     """Reads to the end, and tells a reset from an end of file."""
     try:

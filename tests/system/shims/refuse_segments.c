@@ -1,5 +1,6 @@
 /* Preloaded, this makes one destination refuse segmented sends: the first port to get large
- * segments. SHIM_ERRNO is the error. Each such send adds "refused" or "passed" to SHIM_JOURNAL. */
+ * segments. SHIM_ERRNO is the error, or 0 to refuse nothing. Each such send adds "refused" or
+ * "passed" to SHIM_JOURNAL. */
 #include <errno.h>
 #include <fcntl.h>
 #include <netinet/in.h>
@@ -56,6 +57,7 @@ static void note(const char *verdict)
 int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags)
 {
     static in_port_t victim;
+    int error = (int)strtol(setting("SHIM_ERRNO"), NULL, 10);
     unsigned passing = 0;
     for (; passing < count; passing++) {
         struct msghdr *message = &messages[passing].msg_hdr;
@@ -63,13 +65,13 @@ int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags)
             continue;
         if (!victim)
             victim = port_of(fd, message);
-        if (victim == port_of(fd, message))
+        if (error && victim == port_of(fd, message))
             break;
         note("passed");
     }
     if (passing > 0 || count == 0)
         return (int)syscall(SYS_sendmmsg, fd, messages, passing, flags);
     note("refused");
-    errno = (int)strtol(setting("SHIM_ERRNO"), NULL, 10);
+    errno = error;
     return -1;
 }
