@@ -6,6 +6,7 @@ enum {
     UNPROVEN_SHARE = 4, /* addresses that may be forged get one in this many handshakes */
     SOURCE_SHARE = 20,  /* and one address, once the budget runs low */
     SOURCE_BURST = 8,
+    FREE_ANSWERS = 4, /* so that a flood at one dialler leaves the others alone */
 };
 
 static uint64_t interval_of(const struct node *node)
@@ -75,10 +76,22 @@ bool admission_grants(struct node *node, enum carrier carrier, const struct data
     return false;
 }
 
+bool admission_grants_answer(struct session *session)
+{
+    struct node *node = session->node;
+    if (session->attempt->answers++ < FREE_ANSWERS ||
+        bucket_take(&node->admission.wrong_answers, node->now, UNPROVEN_SHARE * interval_of(node),
+                    burst_of(node) / UNPROVEN_SHARE))
+        return true;
+    node_count(node, NULL, COUNTER_HANDSHAKE_RATE_LIMIT, 1, &session->path.remote);
+    return false;
+}
+
 void admission_reset(struct node *node)
 {
     struct admission *admission = &node->admission;
     admission->all = 0;
     admission->unproven = 0;
+    admission->wrong_answers = 0;
     memset(admission->sources, 0, sizeof admission->sources);
 }

@@ -8,6 +8,9 @@
  * counted, and perhaps answered with a COOKIE. */
 bool admission_grants(struct node *node, enum carrier carrier, const struct datagram *initiation);
 
+/* The same for a RESPONSE to a dialling session, which someone on the path may have forged. */
+bool admission_grants_answer(struct session *session);
+
 /* Fills the budget. What was spent at one handshake_rate means nothing at another. */
 void admission_reset(struct node *node);
 

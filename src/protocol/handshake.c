@@ -207,6 +207,8 @@ static bool take_response(struct session *session, uint8_t *message, size_t size
     if (size < RESPONSE_OVERHEAD || size > WIRE_HANDSHAKE_MAX ||
         !cookie_check_passes(&node->cookie_keys, message, size - WIRE_CHECK_SIZE))
         return false;
+    if (!admission_grants_answer(session))
+        return true;
     if (!noise_read_second(&session->attempt->noise, &node->self,
                            session->peer->options.preshared_key, message + WIRE_PREFIX_SIZE,
                            size - WIRE_PREFIX_SIZE - WIRE_CHECK_SIZE, hello)) {

@@ -60,6 +60,7 @@ struct attempt {
     size_t size;
     uint64_t resend_at;
     uint64_t resend_after;
+    uint64_t answers; /* RESPONSEs tried */
     enum reason hint; /* what to report if it times out */
 };
 
@@ -304,6 +305,7 @@ struct admission {
     uint8_t secret[WIRE_KEY_SIZE];
     uint64_t all;
     uint64_t unproven;
+    uint64_t wrong_answers;
     uint64_t loaded_until;
     uint64_t sources[SOURCE_BUCKETS];
 };

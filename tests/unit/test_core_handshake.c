@@ -130,6 +130,28 @@ static void no_altered_initiation_is_answered(void **state)
     assert_int_equal(core_captured_count(), 0);
 }
 
+static void forged_answers_cost_a_dialler_no_more_than_its_budget(void **state)
+{
+    (void)state;
+    core_capture(SERVER, true);
+    core_connect_over(CARRIER_UDP);
+    struct packet forged = *core_captured(0);
+    uint8_t bytes[WIRE_HANDSHAKE_MAX];
+    forged.data = memcpy(bytes, forged.data, forged.size);
+    bytes[WIRE_PREFIX_SIZE] ^= 1;
+    cookie_put_check(&world.hosts[CLIENT].node->cookie_keys, bytes, forged.size - WIRE_CHECK_SIZE);
+    for (size_t i = 0; i < 1000; i++)
+        core_deliver(&forged);
+    /* Four for the attempt, and a quarter of a tenth of a second at the default rate. */
+    assert_int_equal(core_count(CLIENT, COUNTER_JUNK), 4 + 25);
+    assert_int_equal(core_count(CLIENT, COUNTER_HANDSHAKE_RATE_LIMIT), 1000 - 4 - 25);
+
+    world.tap = NULL;
+    world_run(SECOND);
+    assert_int_equal(core_count(CLIENT, COUNTER_HANDSHAKES), 1);
+    assert_int_equal(core_count(CLIENT, COUNTER_DIAL_FAILURES), 0);
+}
+
 static void repeated_handshake_messages_reset_nothing(void **state)
 {
     (void)state;
@@ -335,6 +357,7 @@ int main(void)
         CORE_TEST(different_preshared_keys_are_named_as_the_cause),
         CORE_TEST(an_initiation_for_one_carrier_is_junk_on_the_other),
         CORE_TEST(no_altered_initiation_is_answered),
+        CORE_TEST(forged_answers_cost_a_dialler_no_more_than_its_budget),
         CORE_TEST(repeated_handshake_messages_reset_nothing),
         CORE_TEST(a_recorded_session_delivers_nothing_even_after_a_restart),
         CORE_TEST(replayed_initiations_evict_only_each_other),
