@@ -14,8 +14,8 @@ class Daemon:
         self.public_key = run(rig.program("mmh"), "pubkey", input=self.private_key).strip()
         self.port = next(ports)
         self.path = rig.write(f"{name}.conf", "")
-        self.process = None
-        self.add("daemon", private_key=self.private_key, control=rig.path("control"), **keys)
+        self.control, self.process = rig.path("control"), None
+        self.add("daemon", private_key=self.private_key, control=self.control, **keys)
 
     def add(self, title, **keys):
         with self.path.open("a") as file:

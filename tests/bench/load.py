@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import math
 import os
 import select
 import socket
@@ -89,6 +90,39 @@ def flood(rig):
     yield Figure("Flood", "daemon", pair.far.status()["counters"]["receive_drops"], "receive_drops")
     yield Figure("Flood", "live flow", live.result() * 100, "% delivered")
     yield Figure("Flood", "new client", max(waits), "s")
+
+
+def pester(addresses, until):
+    """Every 50 ms, each address gets a client that stalls and one that sends garbage."""
+    with contextlib.ExitStack() as stalled:
+        while not until():
+            for family, address in addresses:
+                with contextlib.suppress(ConnectionError), socket.socket(family) as babbler:
+                    staller = stalled.enter_context(socket.socket(family))
+                    for client, data in (staller, b"\0"), (babbler, os.urandom(4096)):
+                        client.connect(address)
+                        client.sendall(data)
+            time.sleep(0.05)
+
+
+def bad_monitors(rig):
+    """Short turns with and without such clients, as the time to wake an idle core drifts."""
+    pair, metrics = Pair(rig, "udp", "builtin:echo"), (LOOPBACK, next(ports))
+    pair.far.add("daemon", metrics="%s:%d" % metrics)
+    pair.start()
+    both = [(socket.AF_INET, metrics), (socket.AF_UNIX, str(pair.far.control))]
+    times = {"undisturbed": [], "with stalled clients and garbage": []}
+    with ThreadPoolExecutor() as pool:
+        for _ in range(math.ceil(rig.options.seconds)):
+            for samples, addresses in zip(times.values(), ([], both)):
+                pinging = pool.submit(run, rig.program("datagrams.bench"), "ping",
+                                      f"{LOOPBACK}:{pair.entry}", 1)
+                pester(addresses, pinging.done)
+                samples += map(float, pinging.result().split()[1:])  # the first opens the flow
+    for name, samples in times.items():
+        yield Figure("Control and metrics", name, statistics.median(samples), "µs median")
+        yield Figure("Control and metrics", name, statistics.quantiles(samples, n=100)[98],
+                     "µs at 99%")
 
 
 def serve_crowd(rig, count, carrier):
@@ -282,6 +316,7 @@ def allocations(rig):
 
 ROWS = {
     "flood": flood,
+    "monitors": bad_monitors,
     "idle": idle_sessions,
     "stalled": stalled_streams,
     "download": download,
