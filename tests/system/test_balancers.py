@@ -234,3 +234,18 @@ def test_traffic_resumes_behind_the_example_balancers_when_a_daemon_goes(site, c
     if carrier == "tcp":
         assert remote_of(spare, farm.client)[0] == "127.0.0.1"  # not the balancer's
         assert farm.client.mmh("pipe", "echo", input=b"hello").stdout == b"hello"
+
+
+def test_traffic_resumes_behind_the_example_balancers_when_a_machine_falls_silent(site, carrier):
+    farm = Farm(site, carrier)
+    pulse = Pulse(site, farm.flows)
+    pulse.wait()
+    active, spare = farm.active_and_spare()
+    with active.process.paused():
+        assert pulse.wait() < RECOVERY
+        assert spare.counter("flows_opened") == 1
+
+        # nginx gives the silent machine the next turn, so a new client has to try twice.
+        farm.client.kill()
+        farm.client.start()
+        assert pulse.wait() < RECOVERY
