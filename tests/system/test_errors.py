@@ -1,7 +1,6 @@
 """Each common mistake gets a message that names its cause, and a status that is not 0."""
 
 import re
-import socket
 import time
 
 import pytest
@@ -75,9 +74,7 @@ def test_a_backend_that_refuses_says_so_at_both_ends(site):
 
 def test_connect_timeout_gives_up_on_a_backend_that_does_not_answer(site):
     server, client = site.pair()
-    deaf = site.own(socket.create_server(("127.0.0.1", 0), backlog=0))
-    site.connect(deaf.getsockname())  # fills the queue, so that further SYNs are ignored
-    server.service("deaf", sockets.url("tcp", deaf.getsockname()), connect_timeout="500ms")
+    server.service("deaf", site.deaf_backend(), connect_timeout="500ms")
     server.start()
     start = time.monotonic()
     fails_saying(client, "deaf.*(cannot be reached|no answer)", "pipe", "deaf")

@@ -335,9 +335,7 @@ def test_a_lower_handshake_rate_applies(site):
 
 def test_a_shorter_connect_timeout_applies(site):
     server, client = site.pair()
-    deaf = site.own(socket.create_server(("127.0.0.1", 0), backlog=0))
-    site.connect(deaf.getsockname())  # fills the queue, so that further SYNs are ignored
-    server.service("deaf", sockets.url("tcp", deaf.getsockname()), connect_timeout="1h")
+    server.service("deaf", site.deaf_backend(), connect_timeout="1h")
     server.start()
     server.section("service deaf", connect_timeout="50ms")
     apply(server)

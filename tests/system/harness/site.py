@@ -1,6 +1,7 @@
 """Everything that one test sets up, and takes down in reverse order."""
 
 import contextlib
+import socket
 import tempfile
 from pathlib import Path
 
@@ -65,6 +66,12 @@ class Site(contextlib.ExitStack):
 
     def tcp_backend(self, handler=None, address=("127.0.0.1", 0)):
         return self.own(backends.StreamBackend(handler, address))
+
+    def deaf_backend(self):
+        """The URL of a TCP listener whose queue is full, so that it ignores SYNs."""
+        address = self.own(socket.create_server(("127.0.0.1", 0), backlog=0)).getsockname()
+        self.connect(address)
+        return sockets.url("tcp", address)
 
     def unix_backend(self, handler=None, name="backend.sock"):
         return self.own(backends.StreamBackend(handler, str(self.folder / name)))
