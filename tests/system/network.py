@@ -59,7 +59,8 @@ class Machine:
                             name=f"{name}-machine", env=TOOLS, stop_status=None)
         holder.wait_for_log("^ready")
         self.pid = holder.pid
-        self.prefix = ["nsenter", "--target", self.pid, "--net", "--mount"]
+        # Without --root, entering the mounts would leave a chroot.
+        self.prefix = ["nsenter", "--target", self.pid, "--net", "--mount", "--root", "--wd"]
 
     def run(self, *command, **options):
         return programs.run(*self.prefix, *command, env=TOOLS, **options).stdout.decode()
