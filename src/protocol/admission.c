@@ -20,16 +20,19 @@ static uint64_t burst_of(const struct node *node)
     return max_of(node->limits.handshake_rate / 10, 16);
 }
 
+static bool take_unproven_share(const struct node *node, uint64_t *bucket)
+{
+    return bucket_take(bucket, node->now, UNPROVEN_SHARE * interval_of(node),
+                       burst_of(node) / UNPROVEN_SHARE);
+}
+
 static bool take_unproven(struct node *node)
 {
     struct admission *admission = &node->admission;
-    uint64_t interval = interval_of(node);
-    uint64_t burst = burst_of(node);
-    if (!bucket_take(&admission->unproven, node->now, UNPROVEN_SHARE * interval,
-                     burst / UNPROVEN_SHARE))
+    if (!take_unproven_share(node, &admission->unproven))
         admission->loaded_until = node->now + SECOND;
     return node->now >= admission->loaded_until &&
-           bucket_take(&admission->all, node->now, interval, burst / 2);
+           bucket_take(&admission->all, node->now, interval_of(node), burst_of(node) / 2);
 }
 
 static uint64_t *bucket_of(struct node *node, const struct address *source)
@@ -80,8 +83,7 @@ bool admission_grants_answer(struct session *session)
 {
     struct node *node = session->node;
     if (session->attempt->answers++ < FREE_ANSWERS ||
-        bucket_take(&node->admission.wrong_answers, node->now, UNPROVEN_SHARE * interval_of(node),
-                    burst_of(node) / UNPROVEN_SHARE))
+        take_unproven_share(node, &node->admission.wrong_answers))
         return true;
     node_count(node, NULL, COUNTER_HANDSHAKE_RATE_LIMIT, 1, &session->path.remote);
     return false;

@@ -44,6 +44,12 @@ class Tunnel(NamedTuple):
         return [float(word) for word in words.split()]
 
 
+def round_trips(rig, port, seconds, prefix=()):
+    """Microseconds of each datagram to an echo behind the port, but the one that opens the flow."""
+    times = run(*prefix, rig.program("datagrams.bench"), "ping", f"{LOOPBACK}:{port}", seconds)
+    return [float(time) for time in times.split()[1:]]
+
+
 def direct(rig, protocol):
     port = next(ports)
     return Tunnel([], port, port)

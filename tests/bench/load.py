@@ -14,9 +14,9 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from contenders import Tunnel
+from contenders import Tunnel, round_trips
 from daemons import Crowd, Daemon, Pair
-from results import Figure
+from results import Figure, percentiles
 from rig import LOOPBACK, PATIENCE, Failure, Rig, cpu, main, ports, run, wait_for
 
 MIB = 1 << 20
@@ -115,14 +115,11 @@ def bad_monitors(rig):
     with ThreadPoolExecutor() as pool:
         for _ in range(math.ceil(rig.options.seconds)):
             for samples, addresses in zip(times.values(), ([], both)):
-                pinging = pool.submit(run, rig.program("datagrams.bench"), "ping",
-                                      f"{LOOPBACK}:{pair.entry}", 1)
+                pinging = pool.submit(round_trips, rig, pair.entry, 1)
                 pester(addresses, pinging.done)
-                samples += map(float, pinging.result().split()[1:])  # the first opens the flow
+                samples += pinging.result()
     for name, samples in times.items():
-        yield Figure("Control and metrics", name, statistics.median(samples), "µs median")
-        yield Figure("Control and metrics", name, statistics.quantiles(samples, n=100)[98],
-                     "µs at 99%")
+        yield from percentiles("Control and metrics", name, samples)
 
 
 def serve_crowd(rig, count, carrier):

@@ -1,6 +1,7 @@
 """Figures, and the TSV files that keep them."""
 
 import math
+import statistics
 from typing import NamedTuple
 
 
@@ -9,6 +10,11 @@ class Figure(NamedTuple):
     contender: str
     value: float
     unit: str
+
+
+def percentiles(work, contender, microseconds):
+    return [Figure(work, contender, statistics.median(microseconds), "µs median"),
+            Figure(work, contender, statistics.quantiles(microseconds, n=100)[98], "µs at 99%")]
 
 
 def number(value):

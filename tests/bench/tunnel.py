@@ -5,8 +5,8 @@ import statistics
 
 import contenders
 from daemons import Crowd, Daemon
-from results import Figure
-from rig import LOOPBACK, Failure, core, cpu, main, ports, run
+from results import Figure, percentiles
+from rig import LOOPBACK, Failure, core, cpu, main, ports
 
 WINDOWS = 64, 128, 512, 2048
 CROWD_RATE, CROWD_SIZE = 20000, 1200
@@ -73,16 +73,14 @@ def round_trip(rig):
             process.pin(side)
 
     def measure(tunnel):
-        times = run("taskset", "-c", core(0), program, "ping", f"{LOOPBACK}:{tunnel.entry}",
-                    rig.options.seconds / turns).split()
-        return [float(time) for time in times[1:]]  # the first opens the flow
+        return contenders.round_trips(rig, tunnel.entry, rig.options.seconds / turns,
+                                      prefix=("taskset", "-c", core(0)))
 
     samples = interleave(rig, {(name, turn): tunnels[name]
                                for turn in range(turns) for name in tunnels}, measure)
     for name in tunnels:
         times = [time for turn in range(turns) for sample in samples[name, turn] for time in sample]
-        yield Figure("Round trip", name, statistics.median(times), "µs median")
-        yield Figure("Round trip", name, statistics.quantiles(times, n=100)[98], "µs at 99%")
+        yield from percentiles("Round trip", name, times)
 
 
 def many_peers(rig):

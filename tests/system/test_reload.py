@@ -244,14 +244,12 @@ def test_proxy_protocol_and_drain_timeout_apply(site):
 
 def test_a_new_socket_buffer_reaches_every_open_udp_socket(site):
     server, client = site.pair("udp")
-    backend = site.own(sockets.roomy_udp_socket(("127.0.0.1", 0)))
-    backend.bind(("127.0.0.1", 0))
-    server.service("sink", sockets.url("udp", backend.getsockname()))
+    backend = site.udp_backend()
+    server.service("sink", backend.url)
     flow = site.udp_socket(client.forward("udp", "server/sink"))
     site.start(server, client)
-    backend.settimeout(flow.gettimeout())
     flow.send(b"open")
-    backend.recv(100)
+    backend.wait_for(1)
     for host in (server, client):  # a listener and a backend's socket; a forward and a carrier
         host.daemon(socket_buffer="64KiB")
         apply(host)
